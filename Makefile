@@ -1,0 +1,31 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint
+
+demo: .venv/installed
+	$(BIN)/python examples/demo.py
+
+test: .venv/tested
+	$(BIN)/pytest -q -n 2
+
+# mypy must see the checkout under the name it is installed with.
+lint: .venv/linted
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	tmp=$$(mktemp -d) && trap 'rm -r "$$tmp"' EXIT && ln -s "$(CURDIR)" "$$tmp/wakemark" && cd "$$tmp" && \
+	"$(CURDIR)/$(BIN)/mypy" --config-file wakemark/pyproject.toml --explicit-package-bases \
+		$(foreach layer,sim agents scenarios analysis cli,-p wakemark.$(layer))
+
+.venv/installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install -q -e .
+	touch $@
+
+.venv/tested: .venv/installed
+	$(BIN)/pip install -q -e ".[test]"
+	touch $@
+
+.venv/linted: .venv/installed
+	$(BIN)/pip install -q -e ".[lint]"
+	touch $@

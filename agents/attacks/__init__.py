@@ -1,0 +1,25 @@
+"""Attacks. Each is written as a user's own would be: a function of a `Signal`, or a class whose instances are."""
+
+from typing import Any
+
+from .forgeries import Insider, Stealthy, counterfeit
+from .simple import bias, constant, drop, jam, noise, ramp, random, scale, sine
+from .tapes import Delay, Freeze, Replay
+
+ATTACKS: dict[str, Any] = {
+    "noise": noise,
+    "bias": bias,
+    "ramp": ramp,
+    "scale": scale,
+    "sine": sine,
+    "constant": constant,
+    "random": random,
+    "freeze": Freeze,
+    "replay": Replay,
+    "delay": Delay,
+    "drop": drop,
+    "jam": jam,
+    "counterfeit": counterfeit,
+    "stealthy": Stealthy,
+    "insider": Insider,
+}

@@ -1,0 +1,142 @@
+"""The attacker process: it applies an attack to its taps, on its schedule."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from copy import deepcopy
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...sim.arrays import Array
+from ...sim.channel import LOST
+from ...sim.clock import Clock, Process, attack_phase
+from ...sim.network import Packet, Port
+from ...sim.streams import Stream, Streams
+from ..model import LocalModel
+from ..plugins import blamed, check_result
+from .schedule import NEVER, Schedule
+from .signal import Signal
+
+
+class Tap(NamedTuple):
+    """A place to attack: the readings of `origin` on a link at some hop, or on its own sensor's wire at hop 0."""
+
+    origin: int
+    link: tuple[int, int] | None
+    hop: int
+    channels: tuple[str, ...]
+    """All the channels that pass."""
+    chosen: tuple[int, ...]
+    """The rows that the attack may change."""
+
+
+@dataclass(frozen=True, eq=False)
+class Attack:
+    """An attack ready to be copied. `purpose` names its random streams; `car` is set for an insider."""
+
+    name: str
+    purpose: str
+    behaviour: Callable[[Signal], Array]
+    schedule: Schedule
+    car: int | None = None
+
+
+class Access(NamedTuple):
+    """What the simulation lends an attacker."""
+
+    port: Callable[[Tap], Port]
+    models: dict[int, LocalModel]
+    watermark: Callable[[], Array] | None
+
+
+class Attacker:
+    """An attack at work on a batch. `onset` and `active` have an entry for each trial.
+
+    `twin(step, agent)` gives an agent's message in the attacker's own simulation.
+    """
+
+    def __init__(self, attack: Attack, streams: Streams, dt: float, twin: Callable[[int, int], Array]) -> None:
+        self.attack = attack
+        self._who, self._streams, self._dt, self._twin = f"attack '{attack.name}'", streams, dt, twin
+        with blamed(self._who):
+            self._behaviour, self._trigger = deepcopy((attack.behaviour, attack.schedule.trigger))
+        self._earliest = attack.schedule.earliest(streams.open(f"{attack.purpose} onset"))
+        self.onset = np.full(len(streams), NEVER) if self._trigger else self._earliest
+        self.active = np.zeros(len(streams), dtype=bool)
+        self._kept: dict[Any, tuple[Stream, dict[Any, Any]]] = {}
+
+    def run(self, clock: Clock, steps: range, place: int, taps: Sequence[Tap], access: Access) -> Process:
+        """Attack from `start` to `stop`, and before that let the attack `listen`, if it wants to."""
+        schedule, listen = self.attack.schedule, getattr(self._behaviour, "listen", None)
+        by_hop = defaultdict(list)
+        for tap in sorted(taps, key=lambda tap: tap.hop):
+            by_hop[tap.hop].append(tap)
+        for step in range(steps.start if listen else max(steps.start, schedule.start), steps.stop):
+            yield clock.at(step, attack_phase(0, place))
+            self.active = schedule.active(step, self.onset) & bool(taps)
+            if step >= schedule.stop:
+                return
+            seen: list[Signal] = []
+            for hop, here in by_hop.items():
+                if hop:
+                    yield clock.at(step, attack_phase(hop, place))
+                if self._trigger:
+                    self._watch(step, here, access)
+                signals = [self._signal(step, tap, tap.chosen, access, seen) for tap in here]
+                seen += [self._signal(step, tap, tap.chosen, access, seen) for tap in here]  # copies that stay honest
+                for tap, signal in zip(here, signals, strict=True):
+                    if step >= schedule.start:
+                        self._tamper(access.port(tap), tap, signal)
+                    elif listen:
+                        with blamed(self._who, step):
+                            listen(signal)
+
+    def _watch(self, step: int, taps: list[Tap], access: Access) -> None:
+        assert self._trigger
+        who = f"the trigger of {self._who}"
+        for tap in taps:
+            with blamed(who, step):
+                result = self._trigger(self._signal(step, tap, range(len(tap.channels)), access, []))
+            fired = check_result(who, step, result, self.active.shape, "True or False for each trial") != 0
+            self.onset = np.where(fired & (step >= self._earliest), np.minimum(self.onset, step), self.onset)
+        self.active = self.attack.schedule.active(step, self.onset)
+
+    def _signal(self, step: int, tap: Tap, chosen: Sequence[int], access: Access, seen: list[Signal]) -> Signal:
+        rows, key = list(chosen), (tap.origin, tap.link, tap.channels)
+        if key not in self._kept:
+            self._kept[key] = self._streams.open(f"{self.attack.purpose} {tap.origin} {tap.link}"), {}
+        rng, memory = self._kept[key]
+        return Signal(
+            values=access.port(tap)[tap.origin].values[rows],
+            channels=tuple(tap.channels[row] for row in rows),
+            step=step,
+            dt=self._dt,
+            active=self.active.copy(),
+            elapsed=np.maximum(step - self.onset, 0) * self._dt,
+            origin=tap.origin,
+            link=tap.link,
+            rng=rng,
+            memory=memory,
+            taps=seen,
+            model=access.models[tap.origin],
+            simulated=partial(self._simulated, step, tap.origin, rows),
+            watermark=access.watermark().copy() if access.watermark else None,
+        )
+
+    def _simulated(self, step: int, origin: int, rows: list[int]) -> Array:
+        return self._twin(step, origin)[rows]
+
+    def _tamper(self, port: Port, tap: Tap, signal: Signal) -> None:
+        rows, packet = list(tap.chosen), port[tap.origin]
+        with blamed(self._who, signal.step):
+            result = self._behaviour(signal)
+            dropped = np.broadcast_to(signal.dropped, self.active.shape) & self.active
+        forged = check_result(self._who, signal.step, result, (len(rows), len(self.active)), "(channels, trials)")
+        touched = np.zeros(packet.values.shape, dtype=bool)
+        touched[rows] = self.active
+        values = packet.values.copy()
+        values[rows] = np.where(self.active, forged, values[rows])
+        packet = Packet(values, packet.delay, touched if packet.attacked is None else touched | packet.attacked)
+        port[tap.origin] = packet if signal.dropped is False else packet.delayed(dropped * LOST)

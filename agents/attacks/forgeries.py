@@ -1,0 +1,58 @@
+"""Attacks that use the model."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from ...sim.arrays import Array, LinearMap, square_root
+from .signal import Signal
+
+
+def counterfeit(signal: Signal) -> Array:
+    """Replaces the reading with that of a simulation of the loop, which has watermarks of its own."""
+    return signal.simulated()
+
+
+class Insider:
+    """A compromised `car` tells the others of a ghost of itself, with an extra input of `value`.
+
+    The ghost obeys the car's own model, so its channels agree with each other. With `forge`, the car also takes
+    its watermark out of the ghost and puts another in, so nothing in its messages ties them to its real motion.
+    """
+
+    def __init__(self, value: float = 0.5, forge: bool = True) -> None:
+        self.value, self.forge = value, forge
+        self._step: int | None = None
+
+    def __call__(self, signal: Signal) -> Array:
+        model = signal.model
+        if self._step is None or model is not self._model:
+            self._model, self._ghost = model, np.zeros((len(model.B), len(signal.active)))
+            self._move = LinearMap(model.F + model.B @ model.K, model.B)
+            self._show = LinearMap((model.signs[:, None] * model.C)[model.rows[model.agent]])
+        if signal.step != self._step:  # every receiver is told the same
+            self._step, self._shown = signal.step, self._show(self._ghost)
+            push = np.full((len(model.K), len(signal.active)), self.value)
+            if self.forge:
+                push += LinearMap(square_root(model.watermark))(signal.rng.normal(len(push))) - signal.watermark
+            self._ghost = self._move(np.vstack([self._ghost, push])) * signal.active
+        names = [name for source, name in model.channels if source == model.agent]
+        lie = {**dict(zip(names, self._shown, strict=True)), "acceleration": np.full(len(signal.active), self.value)}
+        return signal.values + np.array([lie[name] for name in signal.channels])
+
+
+class Stealthy:
+    """Adds the largest offset that raises the alarm rate by no more than `risk`; `sign` gives its direction.
+
+    Before the trials, the attacker tries offsets of many sizes and rise times against its own simulation of the loop
+    and its tests, and keeps the best in `size` and `rise`.
+    """
+
+    def __init__(self, risk: Annotated[float, Field(ge=0.01, lt=1)] = 0.05, sign: Literal[1, -1] = 1) -> None:
+        self.risk, self.sign = risk, sign
+        self.size: Array | float = 0.0
+        self.rise: Array | float = 1.0
+
+    def __call__(self, signal: Signal) -> Array:
+        return signal.values + self.sign * self.size * np.minimum((signal.elapsed + signal.dt) / self.rise, 1)

@@ -1,0 +1,49 @@
+"""When an attack is on."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...sim.arrays import Array
+from ...sim.streams import Stream
+from .signal import Signal
+
+NEVER = 1 << 40
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Times in steps. The onset is the first step, from `start` plus up to `spread`, at which `trigger` holds.
+
+    From then the attack is on until `stop`, for `length` at most, and for the first `on` steps of every `period`.
+    """
+
+    start: int
+    stop: int = NEVER
+    spread: int = 0
+    length: int = NEVER
+    period: int = 1
+    on: int = 1
+    trigger: Callable[[Signal], Array] | None = None
+
+    def earliest(self, stream: Stream) -> Array:
+        return self.start + (stream.uniform()[0] * self.spread).astype(np.int64)
+
+    def active(self, step: int, onset: Array) -> Array:
+        age = step - onset
+        on = (age >= 0) & (age < self.length) & (step < self.stop)
+        return on if self.on == self.period else on & (age % self.period < self.on)
+
+
+@dataclass(frozen=True)
+class Level:
+    """A trigger: a tapped channel is above one level or below another."""
+
+    channel: str
+    above: float = np.inf
+    below: float = -np.inf
+
+    def __call__(self, signal: Signal) -> Array:
+        values = signal.values[[name == self.channel for name in signal.channels]]
+        return ((values > self.above) | (values < self.below)).any(axis=0)

@@ -1,0 +1,50 @@
+"""All that an attacker sees."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from ...sim.arrays import Array
+from ...sim.streams import Stream
+from ..model import LocalModel
+
+
+@dataclass(eq=False)
+class Signal:
+    """One agent's readings at one tap and one sample. An attack returns what they should be instead."""
+
+    values: Array
+    """The chosen channels, of shape (channels, trials), in real units. It is a copy, which the attack may change."""
+    channels: tuple[str, ...]
+    step: int
+    dt: float
+    active: Array
+    """The trials in which the attack is on. What it returns for the others is ignored."""
+    elapsed: Array
+    """Seconds since each trial's onset; 0 before it."""
+    origin: int
+    """The agent that measured the values."""
+    link: tuple[int, int] | None
+    """The tapped link as (sender, receiver), or None for a sensor."""
+    rng: Stream
+    """Random numbers that are the same for a trial in any batch."""
+    memory: dict[Any, Any]
+    """Kept from sample to sample, for this tap alone."""
+    taps: list["Signal"]
+    """All the signals that this attacker has tapped in this sample, for attacks that coordinate."""
+    model: LocalModel
+    """The origin's observer and gains, which are public."""
+    simulated: Callable[[], Array]
+    """These channels in the attacker's own simulation of the honest loop, with noise and watermarks of its own."""
+    watermark: Array | None = None
+    """The compromised car's watermark, for an attack with the key `car`."""
+    dropped: Array | bool = field(default=False, init=False)
+
+    @property
+    def time(self) -> float:
+        return self.step * self.dt
+
+    def drop(self, trials: Array | bool = True) -> Array:
+        """Lose the packet in some trials (a mask) or in all. Gives the values, so `return signal.drop()` is enough."""
+        self.dropped = self.dropped | trials
+        return self.values

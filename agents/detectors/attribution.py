@@ -1,0 +1,32 @@
+"""Which sources an alarm blames."""
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from ...sim.arrays import Array, LinearMap, whitener
+from ..null import Sample, View
+from .sliding import SlidingSum, clip
+
+SHARE_OF_WORST = 0.5
+"""An alarm names the source with the most evidence against it, and any with at least this share of that."""
+
+
+def suspects(evidence: Array) -> Array:
+    worst = evidence.max(axis=0)
+    return evidence >= np.minimum(worst, SHARE_OF_WORST * worst)
+
+
+class ResidualEnergy:
+    """Evidence for a detector that has none of its own: each source's residual energy above what is normal."""
+
+    def __init__(self, view: View, window: int, trials: int) -> None:
+        self._whiten = LinearMap(block_diag(*(whitener(view.covariance[rows, rows]) for rows in view.rows.values())))
+        owners = np.array([[source == owner for owner, _ in view.channels] for source in view.rows])
+        self._by_source = LinearMap(owners)
+        self._sums = SlidingSum(window, len(owners), trials)
+        self.evidence = self._sums.total
+
+    def update(self, sample: Sample) -> None:
+        excess = clip(self._whiten(sample.residual)) ** 2 - (1 if sample.usable is None else sample.usable)
+        self._by_source(excess, out=self._sums.next)
+        self._sums.push()

@@ -1,0 +1,70 @@
+"""Classical detectors. They watch the innovations of a Kalman filter that is not told the watermark."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field, PositiveFloat
+
+from ...sim.arrays import Array
+from ..null import Sample, View
+from .filters import FilterBank
+from .sliding import SlidingSum
+
+
+class _Baseline:
+    def __init__(self, view: View, window: int) -> None:
+        self._bank = FilterBank(view, [(view.sources, False)])
+        self._window, self._channels = window, len(view.channels)
+        self.width = 1 + len(view.sources)
+
+    def _energy(self, sample: Sample) -> Array:
+        """The sample's χ² value. A missing innovation counts as its expectation."""
+        white, present = self._bank.update(sample)
+        return sum(white**2 if present is None else white**2 + ~present)
+
+
+class Chi2(_Baseline):
+    """The innovations' energy over the window."""
+
+    def start(self, trials: int) -> None:
+        self._bank.start(trials)
+        self._sum = SlidingSum(self._window, 1, trials)
+
+    def update(self, sample: Sample) -> Array:
+        self._sum.next[0] = self._energy(sample)
+        return self._sum.push()[0].copy()
+
+
+class Cusum(_Baseline):
+    """Page's cumulative sum of the innovations' energy, less `drift` standard deviations a sample."""
+
+    def __init__(self, view: View, window: int, drift: PositiveFloat = 0.25) -> None:
+        super().__init__(view, window)
+        self._allowance = self._channels + drift * np.sqrt(2 * self._channels)
+
+    def start(self, trials: int) -> None:
+        self._bank.start(trials)
+        self._sum = np.zeros(trials)
+
+    def update(self, sample: Sample) -> Array:
+        # What is left before the floor at 0 keeps the statistic continuous, so that any alpha has a threshold.
+        self._sum = np.maximum(self._sum, 0) + self._energy(sample) - self._allowance
+        return self._sum
+
+
+class Mewma(_Baseline):
+    """The squared length of the innovations' exponentially weighted mean. `weight` defaults to 2 / (window + 1)."""
+
+    def __init__(self, view: View, window: int, weight: Annotated[float, Field(gt=0, le=1)] | None = None) -> None:
+        super().__init__(view, window)
+        self._weight = weight or 2 / (window + 1)
+
+    def start(self, trials: int) -> None:
+        self._bank.start(trials)
+        self._mean, self._variance = np.zeros((self._channels, trials)), 0.0
+
+    def update(self, sample: Sample) -> Array:
+        weight = self._weight
+        self._mean += weight * (self._bank.update(sample)[0] - self._mean)
+        self._variance = (1 - weight) ** 2 * self._variance + weight**2
+        return sum(self._mean**2) / self._variance

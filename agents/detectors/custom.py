@@ -1,0 +1,75 @@
+"""Users' own detectors, as functions of a window or as classes."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...sim.arrays import Array
+from ..null import Sample, View
+from ..plugins import blamed, check_result, name_of
+
+
+class Window(NamedTuple):
+    """An agent's latest samples, oldest first. Arrays have the shape (samples, channels, trials)."""
+
+    watermark: Array
+    deviation: Array
+    residual: Array
+    view: View
+
+
+class WindowFunction:
+    """Keeps the window for a function of it. Each sample is stored twice, so the window is always one slice."""
+
+    def __init__(self, view: View, window: int, function: Callable[..., Array], options: dict[str, Any]) -> None:
+        self._view, self._window, self._function, self._options = view, window, function, options
+
+    def start(self, trials: int) -> None:
+        sizes = len(self._view.watermark), len(self._view.channels), len(self._view.channels)
+        self._tapes = [np.zeros((2 * self._window, size, trials)) for size in sizes]
+        self._samples = 0
+
+    def update(self, sample: Sample) -> Array:
+        place = self._samples % self._window
+        self._samples += 1
+        for tape, value in zip(self._tapes, (sample.watermark, sample.deviation, sample.residual), strict=True):
+            tape[place :: self._window] = value
+        if self._samples < self._window:
+            return np.zeros(sample.residual.shape[1])
+        watermark, deviation, residual = (_read_only(tape[place + 1 :][: self._window]) for tape in self._tapes)
+        return self._function(Window(watermark, deviation, residual, self._view), **self._options)
+
+
+class Guarded:
+    """A user's detector, behind checks that name it when it goes wrong."""
+
+    def __init__(self, view: View, window: int, plugin: Any, options: dict[str, Any]) -> None:
+        self._who, self._sources = f"detector '{name_of(plugin)}'", len(view.sources)
+        with blamed(self._who):
+            is_class = inspect.isclass(plugin)
+            self._inner = plugin(view, window, **options) if is_class else WindowFunction(view, window, plugin, options)
+
+    def start(self, trials: int) -> None:
+        with blamed(self._who):
+            if hasattr(self._inner, "start"):
+                self._inner.start(trials)
+        if hasattr(self._inner, "evidence"):
+            self.evidence = np.zeros((self._sources, trials))
+
+    def update(self, sample: Sample) -> Array:
+        step, *arrays = sample
+        with blamed(self._who, step):
+            statistic = self._inner.update(Sample(step, *map(_read_only, arrays)))  # type: ignore[arg-type]
+        if hasattr(self, "evidence"):
+            who = f"the evidence of {self._who}"
+            self.evidence = check_result(who, step, self._inner.evidence, self.evidence.shape, "(sources, trials)")
+        return check_result(self._who, step, statistic, sample.residual.shape[1:], "one number for each trial")
+
+
+def _read_only(array: Any) -> Any:
+    if array is not None:
+        array = array.view()
+        array.flags.writeable = False
+    return array

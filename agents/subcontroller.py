@@ -1,0 +1,42 @@
+"""An agent: it controls its part of the plant and tests, on its own, what it hears."""
+
+from collections.abc import Sequence
+
+from ..sim.arrays import Array, LinearMap, square_root
+from ..sim.clock import ACTUATE, PUBLISH, TEST, Clock, Process
+from ..sim.network import Port
+from ..sim.streams import Stream
+from .controller import Controller
+from .detectors.base import RunningTest, Test
+
+
+class Subcontroller:
+    """Holds its controller, its tests, its inbox and its watermark, and nothing of the plant's or another agent's.
+
+    The samples before `first_step` only settle the observer and the detectors.
+    """
+
+    def __init__(self, controller: Controller, tests: Sequence[Test], trials: int, first_step: int) -> None:
+        self.number = controller.model.agent
+        self.controller = controller
+        self.tests = [RunningTest(test, trials, first_step) for test in tests]
+        self.inbox: Port = {}
+        self.watermark: Array
+
+    def run(self, clock: Clock, steps: range, sensor: Port, actuator: Array, stream: Stream) -> Process:
+        covariance = self.controller.model.watermark
+        colour = LinearMap(square_root(covariance))
+        for step in steps:
+            yield clock.at(step, PUBLISH)
+            self.watermark = colour(stream.normal(len(covariance)))
+            self.inbox[self.number] = self.controller.message(sensor[self.number])
+            yield clock.at(step, TEST)
+            self.test(step)
+            yield clock.at(step, ACTUATE)
+            actuator[:] = self.controller.act(step)
+
+    def test(self, step: int) -> None:
+        sample = self.controller.observe(step, self.inbox, self.watermark)
+        if sample is not None:
+            for test in self.tests:
+                test.update(sample)

@@ -1,0 +1,71 @@
+"""The events table of a run."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..scenarios.experiment import Experiment
+from ..scenarios.schema import Attack
+from ..scenarios.simulation import Simulation
+from ..scenarios.tables import brief
+
+_TYPES = {
+    "step": int,
+    "time": float,
+    "kind": "string",
+    "agent": "Int64",
+    "detector": "string",
+    "attack": "Int64",
+    "detail": "string",
+}
+
+
+class Events:
+    """Notes attacks and responses as they switch, and finds the other events in the finished tables."""
+
+    def __init__(self, experiment: Experiment) -> None:
+        self._experiment = experiment
+        self._rows: list[dict[str, Any]] = []
+        self._on: set[tuple[str, int]] = set()
+
+    def update(self, simulation: Simulation, step: int) -> None:
+        for number, attacker in enumerate(simulation.attackers, 1):
+            if self._switched(("attack", number), attacker.active[0]):
+                detail = f"{attacker.attack.name} on {_target(self._experiment.scenario.attack[number - 1])}"
+                kind = "attack_start" if attacker.active[0] else "attack_stop"
+                self._rows.append({"step": step, "kind": kind, "attack": number, "detail": detail})
+
+    def table(self, tests: pd.DataFrame, agents: pd.DataFrame) -> pd.DataFrame:
+        experiment, rows = self._experiment, list(self._rows)
+        windows = {test.name: test.window for test in next(iter(experiment.stages[0].tests.values()))}
+        for (agent, detector), alarms in tests[tests.alarm].groupby(["agent", "detector"], sort=False):
+            for alarm in alarms[np.diff(alarms.step, prepend=-np.inf) > windows[detector]].itertuples():
+                detail = f"suspects {alarm.suspects}"
+                rows.append(
+                    {"step": alarm.step, "kind": "alarm", "agent": agent, "detector": detector, "detail": detail}
+                )
+        for lineup in experiment.lineups:
+            if lineup.manoeuvre:
+                detail = f"order {' '.join(map(str, lineup.cars))}"
+                rows.append(
+                    {"step": lineup.start, "kind": lineup.manoeuvre.kind, "agent": lineup.car, "detail": detail}
+                )
+        if "collision_time" in agents:
+            for car in agents.dropna(subset="collision_time").drop_duplicates("agent").itertuples():
+                step, detail = round(car.collision_time / experiment.dt), f"at {car.impact_speed:.2f} m/s"
+                rows.append({"step": step, "kind": "collision", "agent": car.agent, "detail": detail})
+        table = pd.DataFrame(rows, columns=list(_TYPES)).sort_values("step", kind="stable", ignore_index=True)
+        return table.assign(time=(table.step.astype(int) * experiment.dt).round(9)).astype(_TYPES)
+
+    def _switched(self, key: tuple[str, int], on: bool) -> bool:
+        if on == (key in self._on):
+            return False
+        self._on ^= {key}
+        return True
+
+
+def _target(attack: Attack) -> str:
+    kind = attack.changed("sensor", "link", "car")[0]
+    channel = "" if attack.channel is None else f", {brief(attack.channel)}"
+    return f"{kind} {brief(getattr(attack, kind))}{channel}".replace("'", "")

@@ -1,0 +1,90 @@
+"""What a result found, in plain words."""
+
+from typing import Any
+
+import pandas as pd
+
+
+def run_findings(run: Any) -> list[str]:
+    """Who detected what and how soon, and whether anything collided."""
+    events, noun = run.events, run.noun
+    attacks = events[events.kind == "attack_start"].drop_duplicates("attack")
+    sentences = [f"Attack from {attack.time:g} s: {attack.detail}." for attack in attacks.itertuples()]
+    for detector, rows in run.agents.groupby("detector", sort=False):
+        if not len(attacks):
+            alarms, decisions = rows.false_alarms.sum(), rows.honest_decisions.sum()
+            sentences.append(
+                f"No attack took place; {detector} raised false alarms in {alarms} of {decisions} decisions."
+            )
+            continue
+        caught = rows[sustained(rows)]
+        for row in caught.head(5).itertuples():
+            names = row.suspects.replace(" ", " and ")
+            when = "at once" if row.delay == 0 else f"after {row.delay:g} s"
+            sentences.append(
+                f"{noun.title()} {row.agent} detected it with {detector} {when}, and suspects {noun} {names}."
+            )
+        if len(caught) > 5:
+            sentences.append(f"So did {len(caught) - 5} more {noun}s, the last after {caught.delay.max():g} s.")
+        if len(others := rows[~sustained(rows)]):
+            who = f"any {noun}" if caught.empty else f"{noun} {_listed(others.agent)}"
+            sentences.append(f"With {detector}, there was no lasting alarm at {who}.")
+    if noun == "car":
+        sentences += _collisions(run)
+    return sentences
+
+
+def sustained(rows: pd.DataFrame) -> pd.Series:
+    """The tests that alarmed in most of the decisions whose window held some of the attack. Chance seldom does that."""
+    inside = rows.true_alarms > rows.attacked_decisions / 2
+    return inside.where(rows.attacked_decisions > 0, rows.touched_alarms > rows.touched_decisions / 2).astype(bool)
+
+
+def _collisions(run: Any) -> list[str]:
+    cars = run.agents.drop_duplicates("agent")
+    crashed = cars.dropna(subset="collision_time").sort_values("collision_time")
+    if crashed.empty:
+        return [f"Nothing collided; the least gap was {cars.min_gap.min():.2f} m."]
+    first, warned = crashed.iloc[0], run.agents.warned.dropna()
+    sentence = f"Car {first.agent} hit the car ahead at {first.collision_time:g} s, at {first.impact_speed:.1f} m/s"
+    if len(warned):
+        sentence += ", after an alarm" if warned.any() else ", before any alarm"
+    return [f"{sentence}.", *([f"{len(crashed)} cars collided in all."] if len(crashed) > 1 else [])]
+
+
+def study_findings(study: Any) -> list[str]:
+    """For each detector: the range of its rates over agents and cells."""
+    rates, cells = study.rates, len(study.manifest["cells"])
+    where = f" in each of {cells} cells, over {' and '.join(study.swept)}" if study.swept else ""
+    sentences = [f"{_span(rates.trials, '{:,.0f}')} trials{where}."]
+    for detector, rows in rates.groupby("detector", sort=False):
+        parts = []
+        if rows.detection_rate.notna().any():
+            parts.append(
+                f"detected the attack in {_span(rows.detection_rate)} of trials, against {_span(rows.chance_rate)} by chance"
+            )
+        if rows.power.notna().any():
+            parts.append(f"had a power of {_span(rows.power)}")
+        if len(delays := rows.median_delay[rows.detection_rate_low > rows.chance_rate_high].dropna()):
+            parts.append(f"alarmed after a median of {_span(delays, '{:g}')} s where it beat chance")
+        if rows.false_alarm_rate.notna().any():
+            parts.append(f"raised false alarms in {_span(rows.false_alarm_rate)} of honest decisions")
+        sentences.append(f"Across {study.noun}s, {detector} {'; '.join(parts) or 'made no decision'}.")
+    if "collision_rate" in rates and (collisions := rates.collision_rate.dropna()).any():
+        sentences.append(f"Cars collided in {_span(collisions)} of trials.")
+    elif "collision_rate" in rates:
+        sentences.append(f"Nothing collided; the least gap was {rates.min_gap.min():.2f} m.")
+    return sentences
+
+
+def _span(values: pd.Series, style: str = "") -> str:
+    low, high = (style.format(value) if style else _percent(value) for value in (values.min(), values.max()))
+    return low if low == high else f"{low} to {high}"
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.2g}%" if share < 0.01 else f"{share:.1%}".replace(".0%", "%")
+
+
+def _listed(numbers: pd.Series) -> str:
+    return ", ".join(map(str, numbers[:8])) + f" or {len(numbers) - 8} more" * (len(numbers) > 8)

@@ -1,0 +1,211 @@
+"""Monte Carlo studies."""
+
+import os
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
+from numbers import Integral
+from typing import Any
+
+import joblib
+import pandas as pd
+
+from ..scenarios.batches import split
+from ..scenarios.experiment import Draft, Experiment
+from ..scenarios.resolve import as_data, identity, resolve
+from ..scenarios.scenario import Scenario, ScenarioLike, load
+from ..sim.errors import InputError, WakemarkWarning
+from .check import visibility
+from .frames import frame, plain
+from .ledger import Ledger
+from .progress import progress_bar
+from .rates import rates, widest_interval
+from .results import Study
+from .storage import Folder, check_format, versions
+from .sweep import Cell, axes, cells, labelled
+from .trials import run_batch
+from .workers import Pool, open_pool
+
+MAX_ROWS = 100_000_000
+FIRST_ROUND = 250
+"""With a `width`, the trials before the intervals are first looked at. Each further round doubles them."""
+_WORTH_WORKERS = 4e8
+"""Residual values that take one core about twice as long as starting workers does."""
+
+
+def study(
+    scenario: ScenarioLike,
+    trials: int = 1000,
+    *,
+    sweep: Mapping[str, Any] | None = None,
+    width: float | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    batch: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    format: str = "parquet",
+    progress: bool | None = None,
+) -> Study:
+    """Run trials 0 to `trials` − 1 of a scenario, in every cell of a `sweep` that maps keys to lists of values.
+
+    With `width`, a cell stops early once all its intervals are that narrow. `workers` is the number of local
+    processes: by default all the cores, unless the study is too short to gain. `scheduler` is a Dask scheduler's
+    address or a Client instead. Neither they nor `batch`, the trials simulated together, change the result.
+    With `out`, finished trials are saved as they come, and the same call resumes or extends the study.
+    """
+    _check_arguments(trials, width, workers, scheduler, batch, format)
+    scenario, trials = load(scenario), int(trials)
+    grid = axes(scenario, sweep)
+    planned = cells(scenario, grid)
+    if trials * sum(len(cell.draft.lineups[0].cars) * len(cell.draft.specs) for cell in planned) > MAX_ROWS:
+        raise InputError(f"the trials table would pass the limit of {MAX_ROWS:,} rows; lower --trials or sweep less")
+    manifest = {
+        "kind": "study",
+        "identity": identity([[cell.labels, cell.draft.scenario] for cell in planned]),
+        "seed": scenario.seed,
+        "versions": versions(),
+        "cells": [cell.labels for cell in planned],
+        "trials": [trials] * len(planned),
+        "width": width,
+        "scenario": _repeatable(scenario, grid, planned),
+    }
+    folder = None if out is None else Folder(out)
+    with folder.locked() if folder else nullcontext():
+        stored = _open(folder, manifest, planned) if folder else manifest
+        ledger = Ledger(folder)
+        left = [sum(map(len, ledger.missing(k, trials))) for k in range(len(planned))]
+        plugins = [part for cell in planned for part in _plugins(cell.draft.scenario)]
+        with (
+            progress_bar(trials * len(planned), trials * len(planned) - sum(left), progress) as advance,
+            open_pool(workers or _default_workers(planned, left), scheduler, plugins) as pool,
+        ):
+            manifest["trials"] = _Runner(planned, ledger, pool, batch, advance).finish(trials, width)
+        result = _result(manifest, ledger, planned, scenario)
+        if folder:
+            most = [
+                max(pair) for pair in zip(manifest["trials"], stored.get("finished", manifest["trials"]), strict=True)
+            ]
+            whole = (
+                result
+                if most == manifest["trials"]
+                else _result(manifest | {"trials": most}, ledger, planned, scenario)
+            )
+            _close(folder, whole, format)
+    return result
+
+
+class _Runner:
+    """Fills a ledger, calibrating each cell when it is first needed."""
+
+    def __init__(
+        self, planned: list[Cell], ledger: Ledger, pool: Pool, batch: int | None, advance: Callable[[int], None]
+    ) -> None:
+        self._cells, self._ledger, self._pool, self._batch, self._advance = planned, ledger, pool, batch, advance
+        self._experiments: dict[int, Experiment] = {}
+
+    def finish(self, trials: int, width: float | None) -> list[int]:
+        """Gives the number of trials in each cell."""
+        counts = dict.fromkeys(range(len(self._cells)), min(trials, FIRST_ROUND) if width else trials)
+        pending = counts
+        while pending:
+            self._fill(pending)
+            pending = {
+                cell: min(trials, 2 * count)
+                for cell, count in pending.items()
+                if width and count < trials and widest_interval(rates(self._ledger.table({cell: count}))) > width
+            }
+            counts = counts | pending
+        return list(counts.values())
+
+    def _fill(self, counts: dict[int, int]) -> None:
+        gaps = [(cell, gap) for cell, count in counts.items() for gap in self._ledger.missing(cell, count)]
+        self._calibrate(sorted({cell for cell, _ in gaps} - set(self._experiments)))
+        fair = max(100, -(-sum(len(gap) for _, gap in gaps) // self._pool.size))  # so that no worker stands idle
+        tasks = (
+            ((cell, part), run_batch, (self._experiments[cell], part))
+            for cell, gap in gaps
+            for part in split(gap, self._batch or min(fair, self._experiments[cell].batch_size))
+        )
+        for (cell, part), table in self._pool.results(tasks):
+            self._ledger.add(cell, part, table)
+            self._advance(len(part))
+
+    def _calibrate(self, wanted: list[int]) -> None:
+        """Cells that share a loop are calibrated together, so that it is done once."""
+        groups = defaultdict(list)
+        for cell in wanted:
+            groups[self._cells[cell].draft.honest[0]].append(cell)
+        tasks = [(group, _calibrated, ([self._cells[cell].draft for cell in group],)) for group in groups.values()]
+        for group, experiments in (self._pool if len(tasks) > 1 else Pool()).results(tasks):
+            self._experiments.update(zip(group, experiments, strict=True))
+
+
+def _calibrated(drafts: list[Draft]) -> list[Experiment]:
+    return [draft.calibrate() for draft in drafts]
+
+
+def _check_arguments(trials: Any, width: Any, workers: Any, scheduler: Any, batch: Any, table_format: str) -> None:
+    for name, value, most in ("trials", trials, MAX_ROWS), ("workers", workers, 1024), ("batch", batch, 100_000):
+        if (value is not None or name == "trials") and not (isinstance(value, Integral) and 1 <= int(value) <= most):
+            raise InputError(f"{name} = {value!r}: it must be a whole number from 1 to {most:,}")
+    if width is not None and not 0 < width < 1:
+        raise InputError(f"width = {width}: it must be between 0 and 1")
+    if workers is not None and scheduler is not None:
+        raise InputError("workers and scheduler both say where to run; give one")
+    check_format(table_format)
+
+
+def _default_workers(planned: list[Cell], left: list[int]) -> int:
+    work = 1e8 * len({cell.draft.honest[0] for cell, trials in zip(planned, left, strict=True) if trials})
+    for cell, trials in zip(planned, left, strict=True):
+        for stage in cell.draft.stages:
+            channels = sum(len(model.channels) for model in stage.loop.models.values())
+            work += trials * len(stage.steps) * channels * len(cell.draft.specs)
+    return joblib.cpu_count() if work > _WORTH_WORKERS else 1
+
+
+def _plugins(scenario: Scenario) -> list[Any]:
+    tables = [*scenario.attack, *scenario.detector, scenario.response]
+    return [value for table in tables for _, value in table if callable(value)]
+
+
+def _repeatable(scenario: Scenario, grid: dict[str, Sequence[Any]], planned: list[Cell]) -> dict[str, Any]:
+    """The scenario with its sweep, and with its files read in unless the sweep changes how they are read."""
+    if not grid:
+        return as_data(planned[0].draft.scenario)
+    if not any(key.startswith("leader") or "delay_" in key for key in grid):
+        with warnings.catch_warnings(action="ignore"):  # the cells have given the same warnings
+            scenario = resolve(scenario)
+    return as_data(scenario) | {"sweep": as_data(grid)}
+
+
+def _open(folder: Folder, manifest: dict[str, Any], planned: list[Cell]) -> dict[str, Any]:
+    """Claim the folder and record what is about to run. Gives the manifest that was there."""
+    stored = folder.claim("study", manifest["identity"], Study.TABLES) or manifest
+    if (before := stored["versions"]["wakemark"]) != manifest["versions"]["wakemark"]:
+        warnings.warn(f"The trials already in {folder.path} are from wakemark {before}.", WakemarkWarning, stacklevel=3)
+    wanted = [max(pair) for pair in zip(manifest["trials"], stored["trials"], strict=True)]
+    folder.write_manifest(stored | {"trials": wanted})
+    folder.write_scenario("scenario.toml", manifest["scenario"])
+    for number, cell in enumerate(planned if planned[0].labels else ()):
+        folder.write_scenario(f"cells/cell-{number:04}.toml", as_data(cell.draft.scenario))
+    return stored
+
+
+def _result(manifest: dict[str, Any], ledger: Ledger, planned: list[Cell], scenario: Scenario) -> Study:
+    def seen() -> pd.DataFrame:
+        rows = [{"cell": k, **row} for k, cell in enumerate(planned) for row in visibility(cell.draft.stages[0].loop)]
+        return labelled(frame(rows).astype({"lag": "Int64"}), manifest["cells"])
+
+    return Study.of(plain(manifest), ledger.table(dict(enumerate(manifest["trials"]))), seen, scenario)
+
+
+def _close(folder: Folder, result: Study, table_format: str) -> None:
+    """Write the whole tables. Those of an earlier call in the other format are brought up to date too."""
+    for ending in "parquet", "csv":
+        for name in Study.TABLES:
+            if ending == table_format or (folder.path / f"{name}.{ending}").exists():
+                folder.write_table(f"{name}.{ending}", getattr(result, name))
+    folder.write_table("parts/visibility.parquet", result.visibility)
+    folder.write_manifest(result.manifest | {"finished": result.manifest["trials"]})

@@ -1,0 +1,70 @@
+"""A batch of trials, from the engine to rows of the trials table."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..agents.attacks.schedule import NEVER
+from ..scenarios.experiment import Experiment
+from ..scenarios.simulation import Simulation
+from ..sim.platoon import Platoon
+from .frames import frame
+from .outcomes import Outcomes
+from .tally import Tally, seconds
+
+
+class Summary:
+    """What a study keeps of a batch. Its size does not depend on the duration."""
+
+    def __init__(self, experiment: Experiment, trials: Sequence[int]) -> None:
+        self._experiment, self._trials = experiment, trials
+        self.tally = Tally(experiment, len(trials))
+        self.outcomes = Outcomes(experiment.agents, len(trials), experiment.dt)
+
+    def update(self, simulation: Simulation, step: int) -> None:
+        self.tally.update(simulation, step)
+        if isinstance(simulation.plant, Platoon):
+            self.outcomes.update(simulation.plant, step)
+
+    def table(self, chance: Tally | None = None) -> pd.DataFrame:
+        """A row for each trial, agent and detector."""
+        experiment, tally = self._experiment, self.tally
+        attacked, crash = tally.onset < NEVER, self.outcomes.collision()
+        blocks = []
+        for agent in experiment.agents:
+            tests = next(stage.tests[agent] for stage in experiment.stages if agent in stage.tests)
+            for test in tests:
+                key = agent, test.name
+                block: dict[str, Any] = {"trial": self._trials, "agent": agent, "detector": test.name}
+                block |= {"threshold": test.threshold, **tally.columns(*key)}
+                block["honest_time"] = seconds(block["honest_decisions"], experiment.dt)
+                block["detected"] = np.ma.masked_array(tally.detected(*key), ~attacked)
+                block["chance"] = np.ma.masked_array((chance or tally).detected(*key), ~attacked | (chance is None))
+                if experiment.scenario.plant is None:
+                    block |= self.outcomes.columns(agent)
+                    block["collided"] = crash < NEVER
+                    harmed = (crash < NEVER) & (crash >= tally.onset)
+                    block["warned"] = np.ma.masked_array(tally.detection(*key) < crash, ~harmed)
+                blocks.append(block)
+        return frame(blocks).sort_values("trial", kind="stable", ignore_index=True)
+
+
+def run_batch(experiment: Experiment, trials: Sequence[int]) -> pd.DataFrame:
+    """Simulate some trials, and again without their attacks, to see what they would have alarmed by chance."""
+    summary = Summary(experiment, trials)
+    simulation = experiment.simulate(trials)
+    for step in simulation:
+        summary.update(simulation, step)
+    onset = summary.tally.onset
+    if (onset == NEVER).all():
+        return summary.table()
+    del simulation  # its windows are most of a batch's memory
+    chance, simulation = Tally(experiment, len(trials), onset), experiment.simulate(trials, attacked=False)
+    last = onset[onset < NEVER].max() + experiment.deadline
+    for step in simulation:
+        if step >= last:
+            break
+        chance.update(simulation, step)
+    return summary.table(chance)

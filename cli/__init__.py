@@ -1,0 +1,5 @@
+"""The `wakemark` command."""
+
+from .commands import main
+
+__all__ = ["main"]

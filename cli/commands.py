@@ -1,0 +1,111 @@
+"""The commands. Each imports what it needs when it runs, so that `--help` is quick."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from .output import reporting, say, show
+
+app = typer.Typer(
+    help="Simulate statistical watermarking in networked control systems.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+Source = Annotated[str, Argument(metavar="SCENARIO", help="A TOML file, or a built-in name such as 'paper'.")]
+Set = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a key, as in platoon.size=5.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON document and nothing else.")]
+Out = Annotated[Path | None, Option(metavar="DIR", help="Save the tables and the scenario here.")]
+Format = Annotated[str, Option("--format", metavar="parquet|csv", help="The format of saved tables.")]
+
+
+def _scenario(source: str, changes: list[str] | None) -> Any:
+    from ..scenarios import load
+    from .arguments import settings
+
+    return load(source).set(settings(changes))
+
+
+@app.command()
+def run(
+    scenario: Source,
+    trial: Annotated[int, Option(metavar="K", help="Which trial of a study to repeat.")] = 0,
+    changes: Set = None,
+    out: Out = None,
+    table_format: Format = "parquet",
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace another run in DIR.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Simulate one trial, and say who detected what and when."""
+    with reporting():
+        from .. import analysis
+        from ..analysis.storage import check_format
+
+        check_format(table_format)
+        result = analysis.run(_scenario(scenario, changes), trial)
+        if out:
+            result.save(out, table_format, overwrite)
+            say(f"Saved in {out}")
+        show(result, as_json)
+
+
+@app.command()
+def study(
+    scenario: Source,
+    trials: Annotated[int, Option(metavar="N", help="Trials in each cell.")] = 1000,
+    sweep: Annotated[list[str] | None, Option(metavar="KEY=V1,V2", help="Vary a key; repeat it for a grid.")] = None,
+    width: Annotated[float | None, Option(help="Stop a cell early once its intervals are this narrow.")] = None,
+    workers: Annotated[int | None, Option(metavar="N", help="Local processes. Default: all cores.")] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")] = None,
+    batch: Annotated[int | None, Option(metavar="N", help="Trials simulated together; lower saves memory.")] = None,
+    changes: Set = None,
+    out: Out = None,
+    table_format: Format = "parquet",
+    as_json: Json = False,
+) -> None:
+    """Run many trials, and give false-alarm and detection rates with intervals."""
+    advice = (
+        f"Finished trials are in {out}; run the same command to resume."
+        if out
+        else "With --out DIR, a study can resume."
+    )
+    with reporting(f"Interrupted. {advice}"):
+        from .. import analysis
+        from .arguments import sweeps
+
+        result = analysis.study(
+            _scenario(scenario, changes),
+            trials,
+            sweep=sweeps(sweep),
+            width=width,
+            workers=workers,
+            scheduler=scheduler,
+            batch=batch,
+            out=out,
+            format=table_format,
+            progress=True,
+        )
+        if out:
+            say(f"Saved in {out}")
+        show(result, as_json)
+
+
+@app.command()
+def check(scenario: Source, changes: Set = None, as_json: Json = False) -> None:
+    """Show the design: gains, stability, and what the watermarks cannot see."""
+    with reporting():
+        from .. import analysis
+
+        show(analysis.check(_scenario(scenario, changes)), as_json)
+
+
+def main() -> None:
+    for stream in sys.stdout, sys.stderr:
+        if hasattr(stream, "reconfigure"):  # a console in a legacy code page cannot show every name
+            stream.reconfigure(errors="replace")
+    app(prog_name="wakemark")

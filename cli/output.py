@@ -1,0 +1,59 @@
+"""Results go to standard output; progress, warnings and errors go to standard error."""
+
+import json
+import logging
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import typer
+
+
+def show(result: Any, as_json: bool) -> None:
+    print(json.dumps(result.to_dict(), allow_nan=False) if as_json else result)
+
+
+def say(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+@contextmanager
+def reporting(interrupted: str = "Interrupted.") -> Iterator[None]:
+    """Bad input exits 2 with its message, Ctrl-C exits 130, and each warning is one line, once."""
+    said: set[str] = set()
+
+    def warn(message: Warning | str, *_: Any, **__: Any) -> None:
+        if str(message) not in said:
+            said.add(str(message))
+            say(f"Warning: {message}")
+
+    log, handler = logging.getLogger("wakemark"), logging.StreamHandler(_Stderr())
+    log.setLevel(logging.INFO)
+    log.addHandler(handler)
+    try:
+        from ..sim.errors import InputError, WakemarkWarning
+
+        with warnings.catch_warnings(action="always", category=WakemarkWarning):
+            warnings.showwarning = warn
+            try:
+                yield
+            except InputError as error:
+                say(f"Error: {error}")
+                raise typer.Exit(2) from None
+    except KeyboardInterrupt:
+        say(interrupted)
+        raise typer.Exit(130) from None
+    finally:
+        log.removeHandler(handler)
+
+
+class _Stderr:
+    """Whatever standard error is at the moment: a progress bar redirects it, to keep lines above itself."""
+
+    def write(self, text: str) -> None:
+        sys.stderr.write(text)
+
+    def flush(self) -> None:
+        sys.stderr.flush()

@@ -1,0 +1,167 @@
+"""A scenario made ready to run: files read, input checked, gains designed, thresholds calibrated."""
+
+import warnings
+from collections import OrderedDict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ..agents.attacks.attacker import Attack
+from ..agents.attacks.forgeries import Stealthy
+from ..agents.attacks.tapes import Delay
+from ..agents.detectors.base import Test
+from ..agents.plugins import is_builtin
+from ..sim.clock import to_steps
+from ..sim.errors import InputError, WakemarkWarning
+from ..sim.network import Network
+from ..sim.plan import Plan
+from ..sim.streams import Streams
+from .batches import batch_size, values_kept
+from .calibration import HonestLoop
+from .detectors import DetectorSpec, detector_specs
+from .formation import Lineup, cruise_plan, lineups, plans
+from .loops import build_loop
+from .resolve import identity, resolve
+from .scenario import Scenario
+from .simulation import Simulation, Stage
+from .stealth import tune
+from .targets import build_attack
+from .topology import build_network, check_links_exist
+
+MAX_STEPS = 10_000_000
+MAX_TRIAL_BYTES = 2e9
+
+Loops = dict[str, HonestLoop]
+"""Designed loops, with their calibrations, by all that defines them."""
+
+_recent: OrderedDict[str, HonestLoop] = OrderedDict()  # so that calls in a row do not design and calibrate again
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """All that a worker needs to run any trials of a scenario."""
+
+    scenario: Scenario
+    stages: Sequence[Stage]
+    attacks: Sequence[Attack]
+    lineups: Sequence[Lineup]
+    detectors: Sequence[str]
+    deadline: int
+    """The steps after an attack's onset in which an alarm counts as its detection."""
+
+    @property
+    def dt(self) -> float:
+        return self.stages[0].loop.dt
+
+    @property
+    def steps(self) -> int:
+        return self.stages[-1].steps.stop
+
+    @property
+    def agents(self) -> list[int]:
+        return sorted({agent for stage in self.stages for agent in stage.loop.models})
+
+    @property
+    def batch_size(self) -> int:
+        tapes = sum(
+            to_steps(attack.behaviour.lag, self.dt)
+            * max(sum(len(tap.chosen) for tap in stage.taps[k]) for stage in self.stages)
+            for k, attack in enumerate(self.attacks)
+            if isinstance(attack.behaviour, Delay)
+        )
+        return batch_size(self.stages, tapes)
+
+    def simulate(self, trials: Sequence[int], attacked: bool = True) -> Simulation:
+        return Simulation(self.stages, Streams(self.scenario.seed, trials), self.attacks if attacked else ())
+
+
+class Draft:
+    """A scenario that has passed every check and has its gains. `calibrate` does the slow rest.
+
+    Drafts that are given the same `loops` design and calibrate each distinct loop once.
+    """
+
+    def __init__(self, scenario: Scenario, loops: Loops | None = None) -> None:
+        self.scenario = scenario = resolve(scenario)
+        dt = (scenario.plant or scenario.platoon).dt
+        steps = to_steps(scenario.duration or 0, dt)
+        if not 1 <= steps <= MAX_STEPS:
+            raise InputError(f"duration = {scenario.duration} is {steps} samples; it must be 1 to {MAX_STEPS:,}")
+        self.specs = detector_specs(scenario.detector)
+        if scenario.plant:
+            self.lineups, planned = [Lineup(0, tuple(range(1, len(scenario.plant.agent) + 1)))], [Plan()]
+        else:
+            self.lineups = lineups(scenario, steps)
+            planned = plans(scenario, self.lineups, steps)
+        networks = [build_network(scenario.network, lineup.cars, dt) for lineup in self.lineups]
+        check_links_exist(scenario.network, networks)
+        self.honest = [_honest_loop(scenario, network, {} if loops is None else loops) for network in networks]
+        stops = [*(lineup.start for lineup in self.lineups[1:]), steps]
+        self.stages = [
+            Stage(range(lineup.start, stop), honest.loop, honest.network, plan, taps=[])
+            for lineup, stop, honest, plan in zip(self.lineups, stops, self.honest, planned, strict=True)
+        ]
+        self.attacks: list[Attack] = []
+        for number, table in enumerate(scenario.attack, 1):
+            attack, taps = build_attack(table, f"attack.{number}", self.stages, self.attacks)
+            self.attacks.append(attack)
+            self.stages = [
+                replace(stage, taps=[*stage.taps, here]) for stage, here in zip(self.stages, taps, strict=True)
+            ]
+        for honest, stage in zip(self.honest, self.stages, strict=True):
+            for spec in self.specs:
+                spec.check(honest.loop.views)
+                honest.decisions_needed(spec.window, spec.rate)
+                if spec.window + stage.latency > steps:
+                    message = f"Detector '{spec.name}' never decides: the run ends before its window is full."
+                    warnings.warn(message, WakemarkWarning, stacklevel=2)
+            channels = sum(len(model.channels) for model in stage.loop.models.values())
+            if 8 * (values_kept(stage) + 2 * channels * sum(spec.window for spec in self.specs)) > MAX_TRIAL_BYTES:
+                raise InputError("one trial's windows would need over 2 GB; lower detector.window or thin the graph")
+
+    def calibrate(self) -> Experiment:
+        stages = []
+        for honest, stage in zip(self.honest, self.stages, strict=True):
+            tests = [_calibrated(honest, spec) for spec in self.specs]
+            stages.append(replace(stage, tests={agent: [each[agent] for each in tests] for agent in stage.loop.models}))
+        attacks = list(self.attacks)
+        for place, attack in enumerate(attacks):
+            if isinstance(attack.behaviour, Stealthy):
+                attacks[place] = tune(stages, attack, place, self.scenario.calibration.seed)
+        deadline = max(spec.window for spec in self.specs) + stages[0].latency
+        if self.scenario.deadline:
+            deadline = to_steps(self.scenario.deadline, stages[0].loop.dt)
+        return Experiment(self.scenario, stages, attacks, self.lineups, [spec.name for spec in self.specs], deadline)
+
+
+def _honest_loop(scenario: Scenario, network: Network, loops: Loops) -> HonestLoop:
+    cars = tuple(network.graph)
+    tables = (
+        scenario.platoon,
+        scenario.plant,
+        scenario.design,
+        scenario.watermark,
+        scenario.network,
+        scenario.calibration,
+    )
+    key = identity([cars, tables])
+    if key not in loops:
+        loops[key] = _recent.pop(key, None) or HonestLoop(
+            build_loop(scenario, network),
+            network,
+            Plan() if scenario.plant else cruise_plan(scenario, cars),
+            scenario.calibration,
+        )
+        _recent[key] = loops[key]
+        if len(_recent) > 4:
+            _recent.popitem(last=False)
+    return loops[key]
+
+
+def _calibrated(honest: HonestLoop, spec: DetectorSpec) -> dict[int, Test]:
+    key: Any = identity([spec.plugin, spec.options]), spec.window, spec.rate
+    if not is_builtin(spec.plugin):
+        key = *key, id(spec.plugin)
+    if key not in honest.calibrated:
+        honest.calibrated[key] = honest.calibrate(spec.tests(honest.views), spec.rate)
+    return {agent: replace(test, name=spec.name) for agent, test in honest.calibrated[key].items()}

@@ -1,0 +1,36 @@
+"""Measured packet delays."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...sim.arrays import Array
+from ...sim.errors import InputError
+from . import units
+from .table import DataTable
+
+
+def read_delays(path: Path, column: Any = None, unit: str | None = None) -> Array:
+    """The delays of a file, in seconds."""
+    table = DataTable(path)
+    if column is None:
+        filled = table.filled()
+        named = [k for k in filled if re.search("delay|latency|rtt", table.names[k].lower())]
+        index = table.only(named or filled, "delay", "the key delay_column")
+    else:
+        index = table.find(column, "delay_column")
+    unit = units.given_unit(unit, units.TIME, "delay_unit") if unit else units.unit_in(table.names[index], units.TIME)
+    if unit is None:
+        raise InputError(f"{table.label(index)} of {table.file} states no unit; set delay_unit to 's' or 'ms'")
+    delays = table.numbers(index) * units.TIME[unit][0]
+    if (delays < 0).any():
+        raise table.error(int((delays < 0).argmax()), index, "is a negative delay; remove the row")
+    blank = np.isnan(delays)
+    if blank.all():
+        raise InputError(f"{table.label(index)} of {table.file} has no delays")
+    if blank.any():
+        table.notes.append(f"{blank.sum()} blank delays were left out; if those packets were lost, set `loss`.")
+    table.warn()
+    return delays[~blank].round(12)

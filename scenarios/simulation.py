@@ -1,0 +1,122 @@
+"""The engine: a plant, agents, links and attackers as SimPy processes, on a batch of trials."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ..agents.attacks.attacker import Access, Attack, Attacker, Tap
+from ..agents.detectors.base import Test
+from ..agents.loop import Loop
+from ..agents.subcontroller import Subcontroller
+from ..sim.arrays import Array
+from ..sim.clock import END, INSPECT, Clock
+from ..sim.errors import InputError
+from ..sim.network import Link, Network, Port
+from ..sim.plan import Plan
+from ..sim.streams import Streams
+
+
+class Diverged(InputError):
+    """An attack or a network has let an unstable plant run away."""
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """A stretch of time with one graph and one design. Only manoeuvres make more than one."""
+
+    steps: range
+    loop: Loop
+    network: Network
+    plan: Plan
+    tests: dict[int, Sequence[Test]] = field(default_factory=dict)
+    taps: Sequence[Sequence[Tap]] = ()
+    """Where each attack acts."""
+
+    @property
+    def latency(self) -> int:
+        return self.network.longest_latency
+
+    @property
+    def settling(self) -> int:
+        """Losses and delays slow the observers down."""
+        if self.network.perfect:
+            return self.loop.settling
+        return 2 * self.loop.settling + self.latency
+
+
+class Simulation:
+    """Iterating runs it, and pauses in every step from 0 on, after the agents have acted and before the plant moves.
+
+    Before step 0 the loop runs unattacked for a while, so that the observers and detectors start settled.
+    """
+
+    def __init__(self, stages: Sequence[Stage], streams: Streams, attacks: Sequence[Attack] = ()) -> None:
+        self.stages, self.streams = stages, streams
+        self.first_step = -stages[0].settling
+        self.agents: dict[int, Subcontroller] = {}
+        self.attackers = [
+            Attacker(attack, streams, stages[0].loop.dt, _Twin(stages, streams, attack)) for attack in attacks
+        ]
+        self._clock = Clock(self.first_step)
+
+    def __iter__(self) -> Iterator[int]:
+        return (step for step in self.all_steps() if step >= 0)
+
+    def all_steps(self) -> Iterator[int]:
+        """Run, and pause in the settling steps too."""
+        for stage in self.stages:
+            steps = stage.steps if self.agents else range(self.first_step, stage.steps.stop)
+            self._wire(stage, steps)
+            for step in steps:
+                self._clock.run_until(step, INSPECT)
+                if step % 16 == 0 and not np.abs(self.plant.state).max() < 1e60:
+                    raise Diverged(
+                        f"the plant's state has grown past 1e60 by {step * stage.loop.dt:g} s, and its numbers would "
+                        "soon mean nothing; shorten the duration or stop the attack earlier"
+                    )
+                yield step
+            self._clock.run_until(steps[-1], END)
+
+    def attacked(self) -> Array:
+        """The trials in which some attack is on."""
+        return np.any([attacker.active for attacker in self.attackers], axis=0)
+
+    def _wire(self, stage: Stage, steps: range) -> None:
+        clock, loop, network, trials = self._clock, stage.loop, stage.network, len(self.streams)
+        streams = replace(self.streams, family=f"{self.streams.family}/{stage.steps.start}")
+        self.stage = stage
+        self.plant = loop.plant(stage.plan, streams)
+        clock.start(self.plant.run(clock, steps))
+        for number in loop.models:
+            controller = loop.controller(number, stage.plan, trials, network.latency(number))
+            agent = self.agents[number] = Subcontroller(controller, stage.tests.get(number, ()), trials, 0)
+            sensor, actuator = self.plant.sensors[number], self.plant.actuators[number]
+            clock.start(agent.run(clock, steps, sensor, actuator, streams.open(f"watermark {number}")))
+        inboxes = {number: agent.inbox for number, agent in self.agents.items()}
+        self.links = {edge: Link(network, edge, inboxes, streams) for edge in network.graph.edges}
+        for link in self.links.values():
+            clock.start(link.run(clock, steps))
+        for place, attacker in enumerate(self.attackers):
+            clock.start(attacker.run(clock, steps, place, stage.taps[place], self._access(attacker.attack)))
+
+    def _access(self, attack: Attack) -> Access:
+        def port(tap: Tap) -> Port:
+            return self.links[tap.link].cargo if tap.link else self.plant.sensors[tap.origin]
+
+        insider = self.agents.get(attack.car or 0)
+        return Access(port, self.stage.loop.models, (lambda: insider.watermark) if insider else None)
+
+
+class _Twin:
+    """An attacker's own simulation of the honest loop. It runs only if the attacker asks for it."""
+
+    def __init__(self, stages: Sequence[Stage], streams: Streams, attack: Attack) -> None:
+        streams = replace(streams, family=f"{streams.family}/{attack.purpose}")
+        self._simulation = Simulation([replace(stage, tests={}) for stage in stages], streams)
+        self._steps, self._step = self._simulation.all_steps(), -np.inf
+
+    def __call__(self, step: int, agent: int) -> Array:
+        while self._step < step:
+            self._step = next(self._steps)
+        return self._simulation.agents[agent].inbox[agent].values

@@ -1,0 +1,65 @@
+"""Integer time, with an explicit order inside each sample.
+
+A sample is a range of SimPy ticks. Its phases come in this order, whatever order the processes were created in:
+
+    measure, attack the sensors, publish,
+    then for each hop: send, attack the links, deliver,
+    test, actuate, (the simulation can be inspected here), advance
+"""
+
+import math
+from collections.abc import Generator
+
+import simpy
+
+Process = Generator[simpy.Event, None, None]
+
+MAX_ATTACKERS = 1000
+_HOP = MAX_ATTACKERS + 2
+_SAMPLE = 1024 * _HOP
+
+
+def send_phase(hop: int) -> int:
+    return hop * _HOP
+
+
+def attack_phase(hop: int, attacker: int) -> int:
+    """Hop 0 is the wire from a sensor to its agent. Attackers act in the order in which they are listed."""
+    return hop * _HOP + 1 + attacker
+
+
+def deliver_phase(hop: int) -> int:
+    return (hop + 1) * _HOP - 1
+
+
+MEASURE, PUBLISH = send_phase(0), deliver_phase(0)
+TEST, ACTUATE, INSPECT, ADVANCE, END = range(_SAMPLE - 5, _SAMPLE)
+
+
+def to_steps(seconds: float, dt: float) -> int:
+    """The first step at or after a time, forgiving round-off: 5.0 s is step 100 at 0.05 s."""
+    return math.ceil(round(seconds / dt, 6))
+
+
+class Clock:
+    """Wakes processes at a phase of a step."""
+
+    def __init__(self, first_step: int) -> None:
+        self._env = simpy.Environment(initial_time=first_step * _SAMPLE - 1)
+        self._alarms: dict[int, simpy.Event] = {}
+
+    def start(self, process: Process) -> None:
+        self._env.process(process)
+
+    def at(self, step: int, phase: int) -> simpy.Event:
+        """The event of a phase, shared by all the processes that wait for it."""
+        tick = step * _SAMPLE + phase
+        event = self._alarms.get(tick)
+        if event is None:
+            event = self._alarms[tick] = self._env.timeout(tick - self._env.now)
+        return event
+
+    def run_until(self, step: int, phase: int) -> None:
+        now = step * _SAMPLE + phase
+        self._env.run(until=now)
+        self._alarms = {tick: event for tick, event in self._alarms.items() if tick >= now}

@@ -1,0 +1,100 @@
+"""The communication graph, and the links that carry packets over it."""
+
+from collections import defaultdict
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import networkx as nx
+import numpy as np
+
+from .arrays import Array
+from .channel import LOST, Channel, Radio
+from .clock import Clock, Process, deliver_phase, send_phase
+from .streams import Streams
+
+
+class Packet(NamedTuple):
+    """One agent's readings at one sample, in every trial. Packets are replaced, never changed in place."""
+
+    values: Array
+    delay: Array | None = None
+    """Samples until it can be read, by trial; None when it is on time in all."""
+    attacked: Array | None = None
+    """Which values an attacker has touched. It serves the log: no agent reads it."""
+
+    def delayed(self, delay: Array) -> "Packet":
+        return self._replace(delay=delay if self.delay is None else np.minimum(self.delay + delay, LOST))
+
+
+Port = dict[int, Packet]
+"""The packets of the current sample that are in one place, by the agent that measured them."""
+
+
+class Network:
+    """Who hears whom, and by which route.
+
+    Edges of `graph` point from sender to receiver and carry a `channel`. With `relay`, readings are forwarded along
+    shortest paths, through the lowest-numbered agent where there is a choice.
+    """
+
+    def __init__(self, graph: nx.DiGraph, relay: bool) -> None:
+        self.graph = graph
+        self.perfect = all(self.channel(*edge).perfect for edge in graph.edges)
+        self.cargo: dict[tuple[int, int], dict[int, list[int]]] = {edge: defaultdict(list) for edge in graph.edges}
+        """For each link and hop, the agents whose readings cross it."""
+        self.routes: dict[int, dict[int, tuple[int, ...]]] = {agent: {agent: (agent,)} for agent in graph}
+        """For each receiver and source, the agents that the readings pass, from source to receiver."""
+        for source in graph:
+            for sender, receiver in nx.bfs_edges(
+                graph, source, depth_limit=None if relay else 1, sort_neighbors=sorted
+            ):
+                route = self.routes[receiver][source] = (*self.routes[sender][source], receiver)
+                self.cargo[sender, receiver][len(route) - 1].append(source)
+
+    def channel(self, sender: int, receiver: int) -> Channel:
+        return self.graph.edges[sender, receiver].get("channel", Channel())
+
+    def sources(self, agent: int) -> tuple[int, ...]:
+        """The agents whose readings an agent gets, itself included, in the graph's order."""
+        return tuple(source for source in self.graph if source in self.routes[agent])
+
+    @cached_property
+    def longest_latency(self) -> int:
+        return max(map(self.latency, self.graph))
+
+    def latency(self, agent: int) -> int:
+        """The samples after which a packet that has not reached an agent never will."""
+        if self.perfect:
+            return 0
+        return max(
+            sum(self.channel(*link).latency for link in pairwise(route)) for route in self.routes[agent].values()
+        )
+
+
+class Link:
+    """The process of one edge. Attackers act on `cargo` between sending and delivery.
+
+    A packet's whole journey is settled in the sample in which it was measured, and the delays on the way add up.
+    The receiver's observer does not read it until that delay has passed.
+    """
+
+    def __init__(self, network: Network, edge: tuple[int, int], ports: dict[int, Port], streams: Streams) -> None:
+        self.cargo: Port = {}
+        self.hops = dict(sorted(network.cargo[edge].items()))
+        self._sender, self._receiver = ports[edge[0]], ports[edge[1]]
+        channel = network.channel(*edge)
+        self._radio = None if channel.perfect else Radio(channel, streams.open(f"link {edge}"))
+
+    def run(self, clock: Clock, steps: range) -> Process:
+        hops = [(send_phase(hop), deliver_phase(hop), origins) for hop, origins in self.hops.items()]
+        for step in steps:
+            delay = self._radio.draw() if self._radio else None  # one frame a sample: its packets share their fate
+            for send, deliver, origins in hops:
+                yield clock.at(step, send)
+                for origin in origins:
+                    self.cargo[origin] = self._sender[origin]
+                yield clock.at(step, deliver)
+                for origin in origins:
+                    packet = self.cargo[origin]
+                    self._receiver[origin] = packet if delay is None else packet.delayed(delay)

@@ -1,0 +1,31 @@
+"""The motion that a platoon intends."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Planned values by step. `rows` names them as (car, "speed" | "gap" | "acceleration").
+
+    The values are `weights @ curves[step + 1]`: a few curves serve a platoon of any size. The first row of `curves`
+    holds before step 0 and the last holds ever after. The default plan is empty.
+    """
+
+    rows: tuple[tuple[int, str], ...] = ()
+    weights: Array = field(default_factory=lambda: np.zeros((0, 1)))
+    curves: Array = field(default_factory=lambda: np.zeros((1, 1)))
+
+    def __call__(self, step: int) -> Array:
+        return self.weights.dot(self.curves[min(max(step + 1, 0), len(self.curves) - 1)])
+
+    def select(self, rows: Iterable[tuple[int, str]], scale: Array | float = 1.0) -> "Plan":
+        """The plan of some rows, each times its scale. What is not planned is zero."""
+        rows = tuple(rows)
+        known = dict(zip(self.rows, self.weights, strict=True))
+        weights = np.array([known.get(row, np.zeros(self.curves.shape[1])) for row in rows])
+        return Plan(rows, weights * np.reshape(scale, (-1, 1)), self.curves)

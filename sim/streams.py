@@ -1,0 +1,131 @@
+"""Random streams, named by seed, trial and purpose.
+
+Every trial has a generator of its own for each purpose, so a trial is the same in any batch, and a new consumer
+leaves the others' numbers as they were. Creating that many NumPy generators would cost more than the simulation,
+so their states sit side by side in one array. The generator is SFC64; normal numbers come from a ziggurat.
+"""
+
+import hashlib
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Array, kernel
+
+_TAIL = 3.6541528853610088  # where the base strip of a 256-layer ziggurat ends
+
+
+def _layer_widths() -> Array:
+    density = math.exp(-(_TAIL**2) / 2)
+    area = _TAIL * density + math.sqrt(math.pi / 2) * math.erfc(_TAIL / math.sqrt(2))
+    widths = [area / density, _TAIL]
+    while len(widths) < 256:
+        widths.append(math.sqrt(-2 * math.log(math.exp(-(widths[-1] ** 2) / 2) + area / widths[-1])))
+    return np.array([*widths, 0.0])
+
+
+_WIDTH = _layer_widths()
+_HEIGHT = np.exp(-(_WIDTH**2) / 2)
+
+
+class Stream:
+    """The random numbers of one purpose. Each call gives an array of shape (rows, trials)."""
+
+    def __init__(self, name: str, trials: Sequence[int]) -> None:
+        key = np.frombuffer(hashlib.blake2b(name.encode(), digest_size=24).digest(), dtype="<u8")
+        self._state = np.ones((4, len(trials)), dtype=np.uint64)
+        self._state[:3] = _scramble(key[:, None] + _scramble(np.array(trials, dtype=np.uint64)))
+        self.uniform(12)  # the warm-up that SFC64 prescribes
+
+    def normal(self, rows: int = 1, out: Array | None = None) -> Array:
+        """Standard normal numbers."""
+        if out is None:
+            out = np.empty((rows, self._state.shape[1]))
+        _fill_normal(self._state, out)
+        return out
+
+    def uniform(self, rows: int = 1) -> Array:
+        """Numbers uniform on [0, 1)."""
+        out = np.empty((rows, self._state.shape[1]))
+        _fill_uniform(self._state, out)
+        return out
+
+
+@dataclass(frozen=True)
+class Streams:
+    """The family of streams of a batch of trials. Families of different names share no numbers."""
+
+    seed: int
+    trials: Sequence[int]
+    family: str = "trial"
+
+    def __len__(self) -> int:
+        return len(self.trials)
+
+    def open(self, purpose: str) -> Stream:
+        return Stream(f"{self.family}/{self.seed}/{purpose}", self.trials)
+
+
+def _scramble(words: Array) -> Array:
+    """The SplitMix64 finaliser: a bijection that sends neighbouring integers far apart."""
+    words = (words ^ (words >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    words = (words ^ (words >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return words ^ (words >> np.uint64(31))
+
+
+@kernel
+def _next_word(state: Array, t: int) -> np.uint64:
+    a, b, c, counter = state[0, t], state[1, t], state[2, t], state[3, t]
+    word = a + b + counter
+    state[0, t] = b ^ (b >> np.uint64(11))
+    state[1, t] = c + (c << np.uint64(3))
+    state[2, t] = ((c << np.uint64(24)) | (c >> np.uint64(40))) + word
+    state[3, t] = counter + np.uint64(1)
+    return word
+
+
+@kernel
+def _next_uniform(state: Array, t: int) -> float:
+    return np.int64(_next_word(state, t) >> np.uint64(11)) * 2.0**-53
+
+
+@kernel
+def _fill_uniform(state: Array, out: Array) -> None:
+    for row in range(out.shape[0]):
+        for t in range(out.shape[1]):
+            out[row, t] = _next_uniform(state, t)
+
+
+@kernel
+def _point(word: np.uint64) -> tuple[int, float]:
+    """A layer from the word's low 8 bits, and a place across that layer from its high 53."""
+    layer = np.uint8(word)
+    return int(layer), (np.int64(word) >> 11) * 2.0**-52 * _WIDTH[layer]
+
+
+@kernel
+def _fill_normal(state: Array, out: Array) -> None:
+    words = np.empty(out.shape[1], dtype=np.uint64)
+    for row in range(out.shape[0]):
+        for t in range(len(words)):
+            words[t] = _next_word(state, t)
+        for t in range(len(words)):
+            layer, z = _point(words[t])
+            out[row, t] = z if abs(z) < _WIDTH[layer + 1] else _beyond_core(state, t, layer, z)
+
+
+@kernel
+def _beyond_core(state: Array, t: int, layer: int, z: float) -> float:
+    """Finish one of the 1.5% of draws that fall outside the part of their layer that is surely under the curve."""
+    while abs(z) >= _WIDTH[layer + 1]:
+        if layer == 0:
+            while True:
+                excess = -math.log1p(-_next_uniform(state, t)) / _TAIL
+                if -2 * math.log1p(-_next_uniform(state, t)) > excess * excess:
+                    return math.copysign(_TAIL + excess, z)
+        if _HEIGHT[layer] + _next_uniform(state, t) * (_HEIGHT[layer + 1] - _HEIGHT[layer]) < math.exp(-z * z / 2):
+            break
+        layer, z = _point(_next_word(state, t))
+    return z
