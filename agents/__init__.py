@@ -4,5 +4,6 @@ from .attacks.signal import Signal
 from .detectors.base import Detector
 from .detectors.custom import Window
 from .null import Sample, View
+from .responses import Action, Verdict
 
-__all__ = ["Detector", "Sample", "Signal", "View", "Window"]
+__all__ = ["Action", "Detector", "Sample", "Signal", "Verdict", "View", "Window"]

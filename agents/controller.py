@@ -6,11 +6,13 @@ from collections import deque
 import numpy as np
 
 from ..sim.arrays import Array, LinearMap
+from ..sim.channel import LOST
 from ..sim.network import Packet, Port
 from ..sim.plan import Plan
 from .model import LocalModel
 from .null import Sample
-from .observer import Observer, Reading
+from .observer import Observer
+from .responses import Action
 
 
 class Controller(ABC):
@@ -30,39 +32,59 @@ class Controller(ABC):
         """Take this sample's packets and watermark; give the sample that settles, `latency` steps ago."""
 
     @abstractmethod
-    def act(self, step: int) -> Array:
-        """The input for the plant, watermark included."""
+    def act(self, step: int, action: Action | None) -> Array:
+        """The input for the plant, watermark included, under the `action` of a response."""
 
-    def _read(self, inbox: Port) -> Reading:
+    def succeeding(self, old: "Controller") -> "Controller":
+        """The controller that drives on after a manoeuvre: this one, or the old one if its model still holds."""
+        return self
+
+    def _read(self, inbox: Port, out: Array) -> Array | None:
+        """Stack the packets' values in `out`, and give their delays."""
         packets = [inbox[source] for source in self.model.rows]
-        values = np.concatenate([packet.values for packet in packets])
-        if all(packet.delay is None for packet in packets):
-            return Reading(values, None)
-        on_time = np.zeros(values.shape[1], dtype=int)
-        return Reading(values, np.array([on_time if packet.delay is None else packet.delay for packet in packets]))
+        np.concatenate([packet.values for packet in packets], out=out)
+        if not [packet for packet in packets if packet.delay is not None]:
+            return None
+        on_time = np.zeros(out.shape[1], dtype=int)
+        return np.array([on_time if packet.delay is None else packet.delay for packet in packets])
 
 
 class LinearController(Controller):
-    """The paper's u = K x̂ + e, on deviations from a plan."""
+    """The paper's u = K x̂ + e, on deviations from a plan.
+
+    Once a response acts, a second observer, for which distrusted packets are lost, gives the estimate for control.
+    The first goes on hearing everything, so that the tests can tell when a source is honest again.
+    """
 
     def __init__(self, model: LocalModel, plan: Plan, trials: int, latency: int) -> None:
         super().__init__(model, latency)
+        self._received = np.zeros((len(model.C), trials))
         self._deviation = LinearMap(np.diag(model.signs))
         self._offset = plan.select(model.channels, scale=-model.signs)
         self._feedback = LinearMap(model.K)
         self._observer = Observer(model, trials, latency)
+        self._wary: Observer | None = None
 
     def observe(self, step: int, inbox: Port, watermark: Array) -> Sample | None:
         self._watermarks.append(watermark)
-        self._command = self._feedback(self._observer.estimate)
-        values, delay = self._read(inbox)
-        settled = self._observer.observe(Reading(self._deviation(values, offset=self._offset(step)), delay))
-        if settled is None:
+        delay = self._read(inbox, self._received)
+        self._deviation(self._received, self._observer.now.s, self._offset(step))
+        if (settled := self._observer.observe(delay)) is None:
             return None
-        deviation, residual, heard = settled
-        return Sample(step - self.latency, self._watermarks[0], deviation, residual, heard, heard)
+        heard = settled.heard
+        deviation = settled.s if heard is None else settled.s * heard
+        return Sample(step - self.latency, self._watermarks[0], deviation, settled.r, heard, heard)
 
-    def act(self, step: int) -> Array:
-        applied = self._command + self._watermarks[-1]
-        self._observer.advance(applied)
-        return applied
+    def act(self, step: int, action: Action | None) -> Array:
+        now = self._observer.now
+        if action is not None and self._wary is None:
+            self._wary = Observer(self.model, now.x.shape[1], self.latency)
+            self._wary.now.x[:] = now.x
+        self._feedback((self._wary or self._observer).now.x, now.u)
+        now.u += self._watermarks[-1]
+        if action is not None and self._wary:
+            self._wary.now.s[:], self._wary.now.u[:] = now.s, now.u
+            self._wary.observe(np.where(action.distrust, LOST, 0 if now.delay is None else now.delay))
+            self._wary.advance()
+        self._observer.advance()
+        return now.u

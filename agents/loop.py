@@ -1,5 +1,6 @@
 """A designed closed loop: all that is needed to start its plant and its agents, and to test them."""
 
+import math
 from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import NamedTuple
@@ -40,6 +41,12 @@ class Loop(ABC):
     """The samples that agents need, starting from no knowledge, to reach steady state."""
     notes: tuple[str, ...] = ()
     """What the user should know about how the gains came about."""
+
+    @property
+    def handover(self) -> int:
+        """The samples that new observers need after a manoeuvre, when the plant is in steady state already."""
+        longest_lag = max(lag or 0 for view in self.views.values() for lag in view.lags.values())
+        return min(self.settling, math.ceil(-4 / math.log(max(self.radii.observer, 0.5))) + longest_lag + 1)
 
     @abstractmethod
     def plant(self, plan: Plan, streams: Streams) -> Plant: ...

@@ -1,7 +1,7 @@
 """An observer that copes with late and missing packets."""
 
 from collections import deque
-from typing import NamedTuple
+from itertools import cycle, pairwise
 
 import numpy as np
 
@@ -9,69 +9,60 @@ from ..sim.arrays import Array, LinearMap
 from .model import LocalModel
 
 
-class Reading(NamedTuple):
-    """What was received for one sample. `delay` has a row for each source, or is None if all came on time."""
+class Moment:
+    """One sample's readings s, estimate x, residual r and input u, in one array so that each equation is one product.
 
-    values: Array
-    delay: Array | None
+    `delay` has a row for each source, or is None if all came on time. `heard` marks the rows of s that have arrived,
+    or is None if all have; r is 0 in the others.
+    """
+
+    def __init__(self, model: LocalModel, trials: int) -> None:
+        m, n = model.C.shape
+        work = np.zeros((m + n + m + len(model.K), trials))
+        self.s, self.x, self.r, self.u = np.split(work, np.cumsum([m, n, m]))
+        self.compared, self.driving = work[: m + n], work[m:]
+        self.delay: Array | None = None
+        self.heard: Array | None = None
 
 
 class Observer:
-    """Runs a `LocalModel` on time-stamped readings.
+    """Runs a `LocalModel` on time-stamped readings: fill `now.s` and `observe`, then fill `now.u` and `advance`.
 
     A missing reading corrects nothing: the model's prediction stands. Packets may be up to `latency` samples late,
-    so the observer keeps a settled estimate that far back, and each sample runs forward from it with all that has
-    arrived. A late reading thus corrects the moment at which it was measured.
+    so the observer keeps that many moments, and each sample runs through them again with all that has arrived.
+    A late reading thus corrects the moment at which it was measured.
     """
 
     def __init__(self, model: LocalModel, trials: int, latency: int) -> None:
-        m, n = model.C.shape
-        work = np.zeros((m + n + m + len(model.K), trials))  # one array, so that each equation is one matrix product
-        self._s, self.estimate, self._r, self._u = np.split(work, np.cumsum([m, n, m]))
-        self._compared, self._driving = work[: m + n], work[m:]
-        self._residual = LinearMap(-np.eye(m), model.C)
+        self._residual = LinearMap(-np.eye(len(model.C)), model.C)
         self._predict = LinearMap(model.F, model.L, model.B)
         self._owner = np.repeat(range(len(model.rows)), [rows.stop - rows.start for rows in model.rows.values()])
-        self._readings: deque[Reading] = deque(maxlen=latency + 1)
-        self._inputs: deque[Array] = deque(maxlen=latency + 1)
-        self._settled = self.estimate.copy() if latency else None
-        self._latency = latency
+        self._spare = cycle([Moment(model, trials) for _ in range(latency + 2)])
+        self._open: deque[Moment] = deque(maxlen=latency + 1)
+        self.now = next(self._spare)
 
-    def observe(self, reading: Reading) -> tuple[Array, Array, Array | None] | None:
-        """Take this sample's reading; give the values, the residual and the rows heard of the sample that settles.
+    def observe(self, delay: Array | None) -> Moment | None:
+        """Gives the moment that settles, if one has yet. It is overwritten at the next sample."""
+        self.now.delay = delay
+        self._open.append(self.now)
+        self._compare(self._open[0], age=len(self._open) - 1)
+        return self._open[0] if len(self._open) == self._open.maxlen else None
 
-        Values and residual are 0 where nothing was heard. None means that no sample has settled yet.
-        """
-        self._readings.append(reading)
-        if self._settled is not None:
-            self.estimate[:] = self._settled
-        heard = self._compare(self._readings[0], age=len(self._readings) - 1)
-        if len(self._readings) <= self._latency:
-            return None
-        values = self._readings[0].values
-        return values if heard is None else values * heard, self._r.copy(), heard
-
-    def advance(self, applied: Array) -> None:
-        """Take the input applied at this sample, and leave the next sample's prediction in `estimate`."""
-        self._inputs.append(applied)
-        oldest = len(self._readings) - 1
-        for age in range(oldest, -1, -1):
-            if age < oldest:
-                self._compare(self._readings[-1 - age], age)
-            self._u[:] = self._inputs[-1 - age]
-            self.estimate[:] = self._predict(self._driving)
-            self.constrain(self.estimate)
-            if self._settled is not None and age == self._latency:
-                self._settled[:] = self.estimate
+    def advance(self) -> None:
+        """Make `now` the next sample, with its estimate."""
+        self.now = next(self._spare)
+        age = len(self._open) - 1
+        for moment, following in pairwise([*self._open, self.now]):
+            self._predict(moment.driving, following.x)
+            self.constrain(following.x)
+            if (age := age - 1) >= 0:
+                self._compare(following, age)
 
     def constrain(self, estimate: Array) -> None:
         """Hold a new estimate within what the plant can do. A linear plant can do anything."""
 
-    def _compare(self, reading: Reading, age: int) -> Array | None:
-        self._s[:] = reading.values
-        self._residual(self._compared, out=self._r)
-        if reading.delay is None:
-            return None
-        heard = (reading.delay <= age)[self._owner]
-        self._r *= heard
-        return heard
+    def _compare(self, moment: Moment, age: int) -> None:
+        self._residual(moment.compared, moment.r)
+        moment.heard = None if moment.delay is None else (moment.delay <= age)[self._owner]
+        if moment.heard is not None:
+            moment.r *= moment.heard

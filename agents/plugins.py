@@ -48,6 +48,14 @@ def check_options(
     return checked
 
 
+def instantiate(plugin: Any, who: str, given: Mapping[str, Any], key: str, other_keys: tuple[str, ...]) -> Any:
+    """A function of one argument, from a class and its options, or from a function and its further arguments."""
+    is_class = inspect.isclass(plugin)
+    options = check_options(plugin, 0 if is_class else 1, given, key, other_keys)
+    with blamed(who):
+        return plugin(**options) if is_class else partial(plugin, **options) if options else plugin
+
+
 def is_builtin(plugin: Any) -> bool:
     return str(getattr(plugin, "__module__", "")).startswith(f"{__package__}.")
 

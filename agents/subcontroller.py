@@ -8,6 +8,7 @@ from ..sim.network import Port
 from ..sim.streams import Stream
 from .controller import Controller
 from .detectors.base import RunningTest, Test
+from .responses import Action, Responder
 
 
 class Subcontroller:
@@ -16,11 +17,14 @@ class Subcontroller:
     The samples before `first_step` only settle the observer and the detectors.
     """
 
-    def __init__(self, controller: Controller, tests: Sequence[Test], trials: int, first_step: int) -> None:
+    def __init__(
+        self, controller: Controller, tests: Sequence[Test], trials: int, first_step: int, responder: Responder | None
+    ) -> None:
         self.number = controller.model.agent
-        self.controller = controller
+        self.controller, self.responder = controller, responder
         self.tests = [RunningTest(test, trials, first_step) for test in tests]
         self.inbox: Port = {}
+        self.action: Action | None = None
         self.watermark: Array
 
     def run(self, clock: Clock, steps: range, sensor: Port, actuator: Array, stream: Stream) -> Process:
@@ -33,10 +37,12 @@ class Subcontroller:
             yield clock.at(step, TEST)
             self.test(step)
             yield clock.at(step, ACTUATE)
-            actuator[:] = self.controller.act(step)
+            actuator[:] = self.controller.act(step, self.action)
 
     def test(self, step: int) -> None:
         sample = self.controller.observe(step, self.inbox, self.watermark)
         if sample is not None:
             for test in self.tests:
                 test.update(sample)
+        if self.responder:
+            self.action = self.responder(step, self.tests)

@@ -1,17 +1,19 @@
 """A scenario's design, and what its watermarks cannot see."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..agents.cacc.loop import CaccLoop
 from ..agents.loop import Loop
 from ..agents.null.wired import MAX_SETTLING
 from ..scenarios.experiment import Draft
 from ..scenarios.scenario import ScenarioLike, load
-from .frames import plain
+from ..sim.errors import InputError
+from .frames import frame, plain
 from .summaries import Shown, check_summary
 
 FAINT = 0.01
@@ -60,7 +62,34 @@ def check(scenario: ScenarioLike) -> Check:
         warnings.append(f"No messages reach {_agents(deaf)}: control and tests there use the own sensors alone.")
     if loop.settling >= MAX_SETTLING:
         warnings.append("The loop settles so slowly that runs start short of steady state; use faster gains.")
-    return Check(loop.radii._asdict(), pd.DataFrame(agents), pairs, honest.exact, warnings)
+    waves = string_stability(loop) if isinstance(loop, CaccLoop) else None
+    if waves is not None and not waves.stable.all():
+        warnings.append(
+            f"The platoon is not string stable: a speed wave grows at {_agents(waves.car[~waves.stable])}, by up to "
+            f"{waves.peak_gain.max():.3g} times a car; raise platoon.headway."
+        )
+    return Check(loop.radii._asdict(), pd.DataFrame(agents), pairs, honest.exact, warnings, waves)
+
+
+def string_stability(loop: CaccLoop) -> pd.DataFrame:
+    """For each follower: the most that it amplifies the speed wave of the car ahead, and at which period."""
+    frequencies = np.geomspace(0.01, min(30, np.pi / loop.dt), 400)
+    rows = [
+        {"car": car, "peak_gain": gain.max(), "period": 2 * np.pi / frequencies[gain.argmax()]}
+        for car, gain in loop.speed_gains(frequencies).items()
+    ]
+    return pd.DataFrame(rows).assign(stable=lambda table: table.peak_gain <= 1 + 1e-6)
+
+
+def speed_gain(scenario: ScenarioLike, periods: Sequence[float]) -> pd.DataFrame:
+    """The transfer function of a CACC platoon: each follower's `gain` on a speed wave of each period in seconds."""
+    loop = Draft(load(scenario)).stages[0].loop
+    if not isinstance(loop, CaccLoop):
+        raise InputError("speed_gain needs platoon.model = 'cacc'; kinematic cars all follow one plan")
+    if not all(period >= 2 * loop.dt for period in periods):
+        raise InputError(f"periods must be at least two samples, which is {2 * loop.dt:g} s")
+    gains = loop.speed_gains(2 * np.pi / np.array(periods))
+    return frame([{"car": car, "period": np.array(periods), "gain": gain} for car, gain in gains.items()])
 
 
 def visibility(loop: Loop) -> list[dict[str, Any]]:

@@ -22,7 +22,7 @@ _TYPES = {
 
 
 class Events:
-    """Notes attacks and responses as they switch, and finds the other events in the finished tables."""
+    """Notes attacks, responses and blind tests as they switch, and finds the other events in the finished tables."""
 
     def __init__(self, experiment: Experiment) -> None:
         self._experiment = experiment
@@ -35,6 +35,15 @@ class Events:
                 detail = f"{attacker.attack.name} on {_target(self._experiment.scenario.attack[number - 1])}"
                 kind = "attack_start" if attacker.active[0] else "attack_stop"
                 self._rows.append({"step": step, "kind": kind, "attack": number, "detail": detail})
+        for number, agent in simulation.agents.items():
+            if agent.action and self._switched(("response", number), (dropped := agent.action.distrust[:, 0]).any()):
+                names = " ".join(map(str, np.compress(dropped, list(agent.controller.model.rows))))
+                kind, detail = ("fallback", f"distrusts {names}") if names else ("rejoin", "trusts all again")
+                self._rows.append({"step": step, "kind": kind, "agent": number, "detail": detail})
+            for running in agent.tests if simulation.stage.steps.start else ():
+                if self._switched((f"test {running.test.name}", number), not running.deciding):
+                    kind, name = "watching" if running.deciding else "blind", running.test.name
+                    self._rows.append({"step": step, "kind": kind, "agent": number, "detector": name})
 
     def table(self, tests: pd.DataFrame, agents: pd.DataFrame) -> pd.DataFrame:
         experiment, rows = self._experiment, list(self._rows)
@@ -47,7 +56,8 @@ class Events:
                 )
         for lineup in experiment.lineups:
             if lineup.manoeuvre:
-                detail = f"order {' '.join(map(str, lineup.cars))}"
+                link = lineup.manoeuvre.link
+                detail = f"link {brief(link)}" if link else f"order {' '.join(map(str, lineup.cars))}"
                 rows.append(
                     {"step": lineup.start, "kind": lineup.manoeuvre.kind, "agent": lineup.car, "detail": detail}
                 )

@@ -60,9 +60,8 @@ def study_findings(study: Any) -> list[str]:
     for detector, rows in rates.groupby("detector", sort=False):
         parts = []
         if rows.detection_rate.notna().any():
-            parts.append(
-                f"detected the attack in {_span(rows.detection_rate)} of trials, against {_span(rows.chance_rate)} by chance"
-            )
+            found, luck = _span(rows.detection_rate), _span(rows.chance_rate)
+            parts.append(f"detected the attack in {found} of trials, against {luck} by chance")
         if rows.power.notna().any():
             parts.append(f"had a power of {_span(rows.power)}")
         if len(delays := rows.median_delay[rows.detection_rate_low > rows.chance_rate_high].dropna()):

@@ -72,6 +72,7 @@ def _row(trials: pd.DataFrame) -> dict[str, Any]:
     delays = np.nan_to_num(column("delay")[np.isfinite(column("onset"))], nan=np.inf)  # never is the longest delay
     median = np.median(delays) if len(delays) else np.inf
     others = {"threshold": column("threshold")[0], "median_delay": median if np.isfinite(median) else np.nan}
+    others["fallback_time"] = column("fallback_time").mean()
     if "collided" in trials:
         estimates |= {"collision_rate": share_of_trials("collided"), "warned_rate": share_of_trials("warned")}
         others |= {name: np.fmin.reduce(column(name)) for name in ("min_gap", "min_ttc")}

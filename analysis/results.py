@@ -86,7 +86,7 @@ class Run(Result):
         return plain(document)
 
     def save(self, out: str | os.PathLike[str], format: str = "parquet", overwrite: bool = False) -> None:
-        """Write the tables, the scenario and a manifest. Another run in the folder is replaced only with `overwrite`."""
+        """Write the tables, the scenario and a manifest. Only with `overwrite` do they replace another run."""
         check_format(format)
         folder, tables = Folder(out), {name: getattr(self, name) for name in self.TABLES}
         with folder.locked():

@@ -72,7 +72,7 @@ class Folder:
     def claim(
         self, kind: str, identity: str, tables: tuple[str, ...], overwrite: bool = False
     ) -> dict[str, Any] | None:
-        """The manifest of this same result if it is already here. Refuses a folder where anything else would be lost."""
+        """The manifest of this same result if it is already here. Refuses a folder where anything would be lost."""
         if not (self.path / MANIFEST).exists():
             names = ["scenario.toml", "parts", "cells", *(f"{name}.{end}" for name in tables for end in TABLE_FORMATS)]
             if clash := next((name for name in names if (self.path / name).exists()), None):

@@ -22,11 +22,15 @@ class Summary:
         self._experiment, self._trials = experiment, trials
         self.tally = Tally(experiment, len(trials))
         self.outcomes = Outcomes(experiment.agents, len(trials), experiment.dt)
+        self._wary = {agent: np.zeros(len(trials), dtype=int) for agent in experiment.agents}
 
     def update(self, simulation: Simulation, step: int) -> None:
         self.tally.update(simulation, step)
         if isinstance(simulation.plant, Platoon):
             self.outcomes.update(simulation.plant, step)
+        if simulation.stage.response:
+            for number, agent in simulation.agents.items():
+                self._wary[number] += agent.action is not None and agent.action.distrust.any(axis=0)
 
     def table(self, chance: Tally | None = None) -> pd.DataFrame:
         """A row for each trial, agent and detector."""
@@ -40,6 +44,7 @@ class Summary:
                 block: dict[str, Any] = {"trial": self._trials, "agent": agent, "detector": test.name}
                 block |= {"threshold": test.threshold, **tally.columns(*key)}
                 block["honest_time"] = seconds(block["honest_decisions"], experiment.dt)
+                block["fallback_time"] = seconds(self._wary[agent], experiment.dt)
                 block["detected"] = np.ma.masked_array(tally.detected(*key), ~attacked)
                 block["chance"] = np.ma.masked_array((chance or tally).detected(*key), ~attacked | (chance is None))
                 if experiment.scenario.plant is None:

@@ -6,7 +6,7 @@ from .simulation import Stage
 
 FASTEST = 2000
 """Enough to hide Python's overhead. Not a power of two, whose rows would all compete for the same cache sets."""
-MEMORY = 400e6
+MEMORY = 500e6
 
 
 def batch_size(stages: Sequence[Stage], extra_values: int = 0) -> int:

@@ -20,8 +20,9 @@ from .batches import batch_size, values_kept
 from .calibration import HonestLoop
 from .detectors import DetectorSpec, detector_specs
 from .formation import Lineup, cruise_plan, lineups, plans
-from .loops import build_loop
+from .loops import build_loop, warn_of_idle_keys
 from .resolve import identity, resolve
+from .response import build_response
 from .scenario import Scenario
 from .simulation import Simulation, Stage
 from .stealth import tune
@@ -88,17 +89,19 @@ class Draft:
         if not 1 <= steps <= MAX_STEPS:
             raise InputError(f"duration = {scenario.duration} is {steps} samples; it must be 1 to {MAX_STEPS:,}")
         self.specs = detector_specs(scenario.detector)
+        response = build_response(scenario, [spec.name for spec in self.specs])
+        warn_of_idle_keys(scenario)
         if scenario.plant:
             self.lineups, planned = [Lineup(0, tuple(range(1, len(scenario.plant.agent) + 1)))], [Plan()]
         else:
             self.lineups = lineups(scenario, steps)
             planned = plans(scenario, self.lineups, steps)
-        networks = [build_network(scenario.network, lineup.cars, dt) for lineup in self.lineups]
+        networks = [build_network(scenario.network, lineup, dt) for lineup in self.lineups]
         check_links_exist(scenario.network, networks)
         self.honest = [_honest_loop(scenario, network, {} if loops is None else loops) for network in networks]
         stops = [*(lineup.start for lineup in self.lineups[1:]), steps]
         self.stages = [
-            Stage(range(lineup.start, stop), honest.loop, honest.network, plan, taps=[])
+            Stage(range(lineup.start, stop), honest.loop, honest.network, plan, response=response)
             for lineup, stop, honest, plan in zip(self.lineups, stops, self.honest, planned, strict=True)
         ]
         self.attacks: list[Attack] = []
@@ -144,7 +147,7 @@ def _honest_loop(scenario: Scenario, network: Network, loops: Loops) -> HonestLo
         scenario.network,
         scenario.calibration,
     )
-    key = identity([cars, tables])
+    key = identity([cars, list(network.graph.edges), tables])
     if key not in loops:
         loops[key] = _recent.pop(key, None) or HonestLoop(
             build_loop(scenario, network),

@@ -1,6 +1,6 @@
 """Which cars are on the road when, and the plan that they follow."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,8 @@ class Lineup(NamedTuple):
     cars: tuple[int, ...]
     manoeuvre: Manoeuvre | None = None
     car: int | None = None
+    links: tuple[tuple[tuple[int, ...], bool], ...] = ()
+    """The links that have been connected (True) or disconnected so far, in order."""
 
 
 def lineups(scenario: Scenario, steps: int) -> list[Lineup]:
@@ -36,6 +38,15 @@ def lineups(scenario: Scenario, steps: int) -> list[Lineup]:
             raise InputError(f"{key}.time = {manoeuvre.time} is not before the end; raise duration or lower the time")
         if step <= result[-1].start:
             raise InputError(f"{key}.time = {manoeuvre.time}: each manoeuvre needs a sample of its own; move it later")
+        links = result[-1].links
+        if manoeuvre.kind in ("connect", "disconnect"):
+            if manoeuvre.changed("car", "behind") or len(set(manoeuvre.link or ()) & set(cars)) < 2:
+                raise InputError(f"{key} needs only link = [sender, receiver], two of the cars {cars}")
+            links = (*links, (manoeuvre.link or (), manoeuvre.kind == "connect"))
+            result.append(Lineup(step, tuple(cars), manoeuvre, None, links))
+            continue
+        if manoeuvre.link:
+            raise InputError(f"{key}.link is for the kinds 'connect' and 'disconnect'")
         joins = manoeuvre.kind == "join"
         name, place = (
             ("behind", cars[-1] if manoeuvre.behind is None else manoeuvre.behind) if joins else ("car", manoeuvre.car)
@@ -53,7 +64,7 @@ def lineups(scenario: Scenario, steps: int) -> list[Lineup]:
             raise InputError(f"{key} would leave a single car; a platoon needs two")
         else:
             cars.remove(car := place)
-        result.append(Lineup(step, tuple(cars), manoeuvre, car))
+        result.append(Lineup(step, tuple(cars), manoeuvre, car, links))
     return result
 
 
@@ -65,9 +76,9 @@ class Fleet:
         self._count = scenario.platoon.size + sum(manoeuvre.kind == "join" for manoeuvre in scenario.manoeuvre)
         self.watermark = dict(enumerate(per_agent(scenario.watermark.variance, self._count, "watermark.variance"), 1))
 
-    def __getitem__(self, key: str) -> dict[int, float]:
+    def __getitem__(self, key: str) -> dict[int, Any]:
         value = getattr(self._platoon, key)
-        if value is None:
+        if key == "gap" and value is None:
             value = DEFAULT_GAP[self._platoon.model]
         return dict(enumerate(per_agent(value, self._count, f"platoon.{key}"), 1))
 
@@ -78,7 +89,7 @@ def cruise_plan(scenario: Scenario, cars: tuple[int, ...]) -> Plan:
 
 
 def plans(scenario: Scenario, stages: list[Lineup], steps: int) -> list[Plan]:
-    """The plan of each lineup: the leader's speed, the gaps, and the room that opens for a join or closes after a leave.
+    """The plan of each lineup: the leader's speed, the gaps, and the room for a join or after a leave.
 
     Room is a planned gap above the usual one. A leave turns a car's length and gap into room for the car behind,
     and a join takes as much.
@@ -88,7 +99,7 @@ def plans(scenario: Scenario, stages: list[Lineup], steps: int) -> list[Plan]:
     speed = leader_speed(scenario.leader, times)
     headway = fleet["headway"] if scenario.platoon.model == "cacc" else dict.fromkeys(fleet["gap"], 0.0)
     rooms: list[list[tuple[int, Array]]] = [[] for _ in stages]
-    for k, (step, cars, manoeuvre, car) in enumerate(stages):
+    for k, (step, cars, manoeuvre, car, _) in enumerate(stages):
         if manoeuvre is None or car is None:
             continue
         joins = manoeuvre.kind == "join"

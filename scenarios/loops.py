@@ -1,17 +1,25 @@
 """The closed loop that a scenario describes, on a given network."""
 
-from dataclasses import replace
+import warnings
+from dataclasses import fields, replace
 
 import numpy as np
 
+from ..agents.cacc.estimators import Convoy
+from ..agents.cacc.law import CONTROLLERS, Gains
+from ..agents.cacc.loop import CaccLoop
 from ..agents.design.platoon import PAPER_K, PAPER_L, neighbour_law
 from ..agents.design.synthesis import synthesise
 from ..agents.loop import LinearLoop, Loop
+from ..sim.cacc import Vehicle
+from ..sim.errors import InputError, WakemarkWarning, suggest
 from ..sim.network import Network
 from ..sim.platoon import kinematic_system
 from .formation import Fleet
 from .plant import build_system, design_choices
 from .scenario import Scenario
+
+_CACC_KEYS = "controller", "headway", "lag", "max_acceleration", "max_braking", "kp", "kd", "leader_weight"
 
 
 def build_loop(scenario: Scenario, network: Network) -> Loop:
@@ -19,7 +27,36 @@ def build_loop(scenario: Scenario, network: Network) -> Loop:
     if scenario.plant:
         system = build_system(scenario.plant, scenario.watermark)
         return LinearLoop(*synthesise(system, sources, design_choices(scenario.design, system, scenario.plant.agent)))
-    return _kinematic(scenario, sources)
+    return _cacc(scenario, network) if scenario.platoon.model == "cacc" else _kinematic(scenario, sources)
+
+
+def warn_of_idle_keys(scenario: Scenario) -> None:
+    """Keys of one vehicle model may stay in a scenario of the other, so that a sweep can compare the two."""
+    platoon, design = scenario.platoon, scenario.design
+    if platoon.model == "cacc":
+        idle = [f"design.{key}" for key in design.changed(*type(design).model_fields)]
+    else:
+        idle = [f"platoon.{key}" for key in platoon.changed(*_CACC_KEYS)]
+    if idle:
+        message = f"With platoon.model = '{platoon.model}', {' and '.join(idle)} will have no effect."
+        warnings.warn(message, WakemarkWarning, stacklevel=2)
+
+
+def _cacc(scenario: Scenario, network: Network) -> Loop:
+    platoon, fleet, cars = scenario.platoon, Fleet(scenario), list(network.graph)
+    vehicles = {car: Vehicle(*(fleet[key.name][car] for key in fields(Vehicle))) for car in cars}
+    gains = {}
+    for car in cars:
+        controller, weight = fleet["controller"][car], fleet["leader_weight"][car]
+        if controller not in CONTROLLERS:
+            raise InputError(f"platoon.controller = {controller!r} is unknown; {suggest(controller, CONTROLLERS)}")
+        if weight is None:  # constant spacing is string stable only with the leader's help
+            weight = 0.0 if vehicles[car].headway else 0.5
+        if weight > 1:
+            raise InputError(f"platoon.leader_weight = {weight}: it must be between 0 and 1")
+        gains[car] = Gains(controller, fleet["kp"][car], fleet["kd"][car], weight * (cars[0] in network.sources(car)))
+    convoy = Convoy(vehicles, fleet.watermark, platoon.dt, platoon.process_noise, platoon.sensor_noise)
+    return CaccLoop(convoy, gains, network)
 
 
 def _kinematic(scenario: Scenario, sources: dict[int, tuple[int, ...]]) -> Loop:

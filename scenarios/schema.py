@@ -31,7 +31,7 @@ class Platoon(Table):
     max_braking: PositiveEach = 8.0
     kp: PositiveEach = 0.3
     kd: PositiveEach = 1.0
-    leader_weight: NonNegativeEach = 0.1
+    leader_weight: NonNegativeEach | None = None
 
 
 class Leader(Table):
@@ -165,10 +165,11 @@ class Response(PluginTable):
 
 
 class Manoeuvre(Table):
-    kind: Literal["join", "leave"]
+    kind: Literal["join", "leave", "connect", "disconnect"]
     time: Span
     car: Whole | None = None
     behind: Whole | None = None
+    link: Annotated[tuple[Whole, ...], Field(min_length=2, max_length=2)] | None = None
     transition: Span = 10.0
 
 

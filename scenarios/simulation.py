@@ -8,12 +8,15 @@ import numpy as np
 from ..agents.attacks.attacker import Access, Attack, Attacker, Tap
 from ..agents.detectors.base import Test
 from ..agents.loop import Loop
+from ..agents.responses import Responder, Response
 from ..agents.subcontroller import Subcontroller
 from ..sim.arrays import Array
 from ..sim.clock import END, INSPECT, Clock
 from ..sim.errors import InputError
 from ..sim.network import Link, Network, Port
 from ..sim.plan import Plan
+from ..sim.plant import Plant
+from ..sim.platoon import Platoon
 from ..sim.streams import Streams
 
 
@@ -32,6 +35,7 @@ class Stage:
     tests: dict[int, Sequence[Test]] = field(default_factory=dict)
     taps: Sequence[Sequence[Tap]] = ()
     """Where each attack acts."""
+    response: Response | None = None
 
     @property
     def latency(self) -> int:
@@ -44,6 +48,19 @@ class Stage:
             return self.loop.settling
         return 2 * self.loop.settling + self.latency
 
+    @property
+    def first_tested(self) -> int:
+        """The first sample that a new test counts. A run settles before step 0, but a manoeuvre cannot."""
+        return self.steps.start and self.steps.start + self.loop.handover * (1 if self.network.perfect else 2)
+
+    def agent(self, number: int, trials: int, old: Subcontroller | None = None) -> Subcontroller:
+        """An agent for this stage. One whose model a manoeuvre left as it was goes on, with its tests."""
+        controller = self.loop.controller(number, self.plan, trials, self.network.latency(number))
+        if old and (controller := controller.succeeding(old.controller)) is old.controller:
+            return old
+        responder = old.responder if old else Responder(self.response) if self.response else None
+        return Subcontroller(controller, self.tests.get(number, ()), trials, self.first_tested, responder)
+
 
 class Simulation:
     """Iterating runs it, and pauses in every step from 0 on, after the agents have acted and before the plant moves.
@@ -55,6 +72,7 @@ class Simulation:
         self.stages, self.streams = stages, streams
         self.first_step = -stages[0].settling
         self.agents: dict[int, Subcontroller] = {}
+        self.plant: Plant
         self.attackers = [
             Attacker(attack, streams, stages[0].loop.dt, _Twin(stages, streams, attack)) for attack in attacks
         ]
@@ -83,20 +101,24 @@ class Simulation:
         return np.any([attacker.active for attacker in self.attackers], axis=0)
 
     def _wire(self, stage: Stage, steps: range) -> None:
-        clock, loop, network, trials = self._clock, stage.loop, stage.network, len(self.streams)
+        clock, loop, network = self._clock, stage.loop, stage.network
         streams = replace(self.streams, family=f"{self.streams.family}/{stage.steps.start}")
         self.stage = stage
-        self.plant = loop.plant(stage.plan, streams)
-        clock.start(self.plant.run(clock, steps))
-        for number in loop.models:
-            controller = loop.controller(number, stage.plan, trials, network.latency(number))
-            agent = self.agents[number] = Subcontroller(controller, stage.tests.get(number, ()), trials, 0)
+        plant = loop.plant(stage.plan, streams)
+        if self.agents:
+            assert isinstance(plant, Platoon) and isinstance(self.plant, Platoon)
+            plant.take_over(self.plant, steps.start)
+        self.plant = plant
+        clock.start(plant.run(clock, steps))
+        self.agents = {number: stage.agent(number, len(streams), self.agents.get(number)) for number in loop.models}
+        for number, agent in self.agents.items():
             sensor, actuator = self.plant.sensors[number], self.plant.actuators[number]
             clock.start(agent.run(clock, steps, sensor, actuator, streams.open(f"watermark {number}")))
         inboxes = {number: agent.inbox for number, agent in self.agents.items()}
         self.links = {edge: Link(network, edge, inboxes, streams) for edge in network.graph.edges}
-        for link in self.links.values():
-            clock.start(link.run(clock, steps))
+        tapped = {tap.link for taps in stage.taps[: len(self.attackers)] for tap in taps}
+        for edge, link in self.links.items():
+            clock.start(link.run(clock, steps, edge in tapped))
         for place, attacker in enumerate(self.attackers):
             clock.start(attacker.run(clock, steps, place, stage.taps[place], self._access(attacker.attack)))
 
@@ -113,7 +135,7 @@ class _Twin:
 
     def __init__(self, stages: Sequence[Stage], streams: Streams, attack: Attack) -> None:
         streams = replace(streams, family=f"{streams.family}/{attack.purpose}")
-        self._simulation = Simulation([replace(stage, tests={}) for stage in stages], streams)
+        self._simulation = Simulation([replace(stage, tests={}, response=None) for stage in stages], streams)
         self._steps, self._step = self._simulation.all_steps(), -np.inf
 
     def __call__(self, step: int, agent: int) -> Array:

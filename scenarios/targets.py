@@ -1,14 +1,12 @@
 """An attack table, checked against the loop and turned into an attack and its taps."""
 
-import inspect
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 from ..agents.attacks import ATTACKS
 from ..agents.attacks.attacker import Attack, Tap
 from ..agents.attacks.schedule import NEVER, Level, Schedule
-from ..agents.plugins import blamed, check_options, look_up, name_of
+from ..agents.plugins import instantiate, look_up, name_of
 from ..sim.clock import to_steps
 from ..sim.errors import InputError, suggest
 from . import schema
@@ -23,21 +21,15 @@ def build_attack(
 ) -> tuple[Attack, list[list[Tap]]]:
     """The attack, and its taps in each stage."""
     plugin, name = look_up(table.kind, ATTACKS, f"{key}.kind"), name_of(table.kind)
-    is_class = inspect.isclass(plugin)
-    options = check_options(
-        plugin, 0 if is_class else 1, table.model_extra or {}, key, tuple(schema.Attack.model_fields)
-    )
-    with blamed(f"attack '{name}'"):
-        behaviour = plugin(**options) if is_class else partial(plugin, **options) if options else plugin
+    behaviour = instantiate(plugin, f"attack '{name}'", table.model_extra or {}, key, tuple(schema.Attack.model_fields))
     if table.kind == "insider" and table.car is None:
         raise InputError(f"{key} is an insider, so it needs `car`, the compromised car, and no sensor or link")
     if table.kind in ("drop", "jam") and table.channel is not None:
         raise InputError(f"{key}.channel: a packet is lost whole, so '{name}' takes no channel")
     taps = _taps(table, key, stages)
     dt = stages[0].loop.dt
-    schedule = _schedule(
-        table, key, dt, stages[-1].steps.stop, {name for tap in sum(taps, []) for name in tap.channels}
-    )
+    passing = {name for here in taps for tap in here for name in tap.channels}
+    schedule = _schedule(table, key, dt, stages[-1].steps.stop, passing)
     if not any(
         here and schedule.start < stage.steps.stop and stage.steps.start < schedule.stop
         for stage, here in zip(stages, taps, strict=True)

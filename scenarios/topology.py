@@ -11,6 +11,7 @@ from ..sim.channel import LOST, Channel
 from ..sim.errors import InputError, suggest
 from ..sim.network import Network
 from . import schema
+from .formation import Lineup
 
 MAX_PAIRS = 40_000
 """Pairs of an agent and a source that it hears: a full graph of 200."""
@@ -30,11 +31,18 @@ TOPOLOGIES: dict[str, Callable[[int, int, int], bool]] = {
 }
 
 
-def build_network(table: schema.Network, agents: Sequence[int], dt: float) -> Network:
+def build_network(table: schema.Network, lineup: Lineup, dt: float) -> Network:
     """The network among the agents that are present, front to back."""
-    graph = nx.DiGraph()
+    graph, agents = nx.DiGraph(), lineup.cars
+    edges = dict.fromkeys(_edges(table, agents), True)
+    if lineup.manoeuvre and (edge := lineup.manoeuvre.link):
+        exists = (edges | dict(lineup.links[:-1])).get(edge, False)
+        if exists == (lineup.manoeuvre.kind == "connect"):
+            state = "there already" if exists else "not there"
+            raise InputError(f"cannot {lineup.manoeuvre.kind} {list(edge)} at {lineup.manoeuvre.time} s: it is {state}")
+    edges |= {edge: up for edge, up in lineup.links if set(edge) <= set(agents)}
     graph.add_nodes_from(agents)
-    graph.add_edges_from(_edges(table, agents), channel=_channel(table, dt, "network"))
+    graph.add_edges_from([edge for edge, up in edges.items() if up], channel=_channel(table, dt, "network"))
     relay = table.sharing == "relay"
     pairs = sum(len(nx.descendants(graph, agent)) for agent in agents) if relay else len(graph.edges)
     if pairs > MAX_PAIRS:

@@ -27,14 +27,20 @@ class LinearMap:
         matrix = sparse.hstack([sparse.csr_array(block, dtype=float) for block in blocks], format="csr")
         matrix.eliminate_zeros()
         self.rows = matrix.shape[0]
-        self._matrix = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data
+        # The kernel takes a row four terms a pass. Each pass is [row, four columns, four weights], padded with zeros.
+        lengths = np.diff(matrix.indptr)
+        counts = np.maximum(1, -(-lengths // 4))
+        place = np.arange(matrix.nnz) + np.repeat(4 * (np.cumsum(counts) - counts) - matrix.indptr[:-1], lengths)
+        terms = np.zeros((2, 4 * counts.sum()))
+        terms[:, place] = matrix.indices, matrix.data
+        self._passes = np.column_stack([np.repeat(np.arange(self.rows), counts), *terms.reshape(2, -1, 4)])
         self._zeros = np.zeros(self.rows)
 
     def __call__(self, signal: Array, out: Array | None = None, offset: Array | None = None) -> Array:
         """`matrix @ signal + offset[:, None]`; `out` must not overlap `signal`."""
         if out is None:
             out = np.empty((self.rows, signal.shape[1]))
-        _multiply(*self._matrix, self._zeros if offset is None else offset, signal, out)
+        _multiply(self._passes, self._zeros if offset is None else offset, signal, out)
         return out
 
 
@@ -50,24 +56,22 @@ def whitener(covariance: Array) -> Array:
 
 
 @kernel
-def _multiply(starts: Array, columns: Array, weights: Array, offset: Array, signal: Array, out: Array) -> None:
+def _multiply(passes: Array, offset: Array, signal: Array, out: Array) -> None:
     trials = signal.shape[1]
     for first in range(0, trials, TILE):
         tile = range(np.uint64(first), np.uint64(min(first + TILE, trials)))  # unsigned: no wrap-around test
-        for row in range(out.shape[0]):
-            start = offset[row]
-            for t in tile:
-                out[row, t] = start
-            k, end = starts[row], starts[row + 1]
-            while k + 4 <= end:  # four terms a pass: a quarter of the stores
-                a, b, c, d = weights[k], weights[k + 1], weights[k + 2], weights[k + 3]
-                i, j, m, n = columns[k], columns[k + 1], columns[k + 2], columns[k + 3]
+        row = -1
+        for p in range(len(passes)):
+            begins, row = passes[p, 0] != row, int(passes[p, 0])
+            i, j = np.uint64(passes[p, 1]), np.uint64(passes[p, 2])
+            m, n = np.uint64(passes[p, 3]), np.uint64(passes[p, 4])
+            a, b, c, d, start = passes[p, 5], passes[p, 6], passes[p, 7], passes[p, 8], offset[row]
+            if not begins:
                 for t in tile:
-                    out[row, t] = (
-                        out[row, t] + a * signal[i, t] + b * signal[j, t] + c * signal[m, t] + d * signal[n, t]
-                    )
-                k += 4
-            for rest in range(k, end):
-                a, i = weights[rest], columns[rest]
+                    out[row, t] += a * signal[i, t] + b * signal[j, t] + c * signal[m, t] + d * signal[n, t]
+            elif c != 0:
                 for t in tile:
-                    out[row, t] += a * signal[i, t]
+                    out[row, t] = start + a * signal[i, t] + b * signal[j, t] + c * signal[m, t] + d * signal[n, t]
+            else:
+                for t in tile:
+                    out[row, t] = start + a * signal[i, t] + b * signal[j, t]

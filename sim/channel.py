@@ -36,6 +36,11 @@ class Channel:
         """The longest delay of a packet that arrives."""
         return max(delay for delay in self.delays if delay < LOST)
 
+    @property
+    def mean_delay(self) -> float:
+        """The mean delay of the packets that arrive."""
+        return float(np.average(self.delays, weights=np.multiply(self.odds, np.less(self.delays, LOST))))
+
 
 class Radio:
     """A channel in use, with a state for each trial."""

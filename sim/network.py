@@ -86,15 +86,16 @@ class Link:
         channel = network.channel(*edge)
         self._radio = None if channel.perfect else Radio(channel, streams.open(f"link {edge}"))
 
-    def run(self, clock: Clock, steps: range) -> Process:
+    def run(self, clock: Clock, steps: range, tapped: bool) -> Process:
+        """A link that nobody taps has nothing to wait for between sending and delivery."""
         hops = [(send_phase(hop), deliver_phase(hop), origins) for hop, origins in self.hops.items()]
+        cargo, receiver, radio = self.cargo if tapped else self._sender, self._receiver, self._radio
         for step in steps:
-            delay = self._radio.draw() if self._radio else None  # one frame a sample: its packets share their fate
+            delay = radio.draw() if radio else None  # one frame a sample: its packets share their fate
             for send, deliver, origins in hops:
-                yield clock.at(step, send)
-                for origin in origins:
-                    self.cargo[origin] = self._sender[origin]
+                if tapped:
+                    yield clock.at(step, send)
+                    cargo.update((origin, self._sender[origin]) for origin in origins)
                 yield clock.at(step, deliver)
                 for origin in origins:
-                    packet = self.cargo[origin]
-                    self._receiver[origin] = packet if delay is None else packet.delayed(delay)
+                    receiver[origin] = cargo[origin] if delay is None else cargo[origin].delayed(delay)

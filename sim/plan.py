@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -21,7 +22,13 @@ class Plan:
     curves: Array = field(default_factory=lambda: np.zeros((1, 1)))
 
     def __call__(self, step: int) -> Array:
+        if self._constant is not None:
+            return self._constant
         return self.weights.dot(self.curves[min(max(step + 1, 0), len(self.curves) - 1)])
+
+    @cached_property
+    def _constant(self) -> Array | None:
+        return None if (self.weights * np.ptp(self.curves, axis=0)).any() else self.weights.dot(self.curves[0])
 
     def select(self, rows: Iterable[tuple[int, str]], scale: Array | float = 1.0) -> "Plan":
         """The plan of some rows, each times its scale. What is not planned is zero."""

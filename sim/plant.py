@@ -19,10 +19,9 @@ class Plant(ABC):
     readings: Array
     """This sample's honest readings of all the sensors, stacked."""
 
-    def __init__(self, inputs: dict[int, slice], outputs: dict[int, slice], trials: int) -> None:
-        self.outputs = outputs
-        self.inputs = np.zeros((max(rows.stop for rows in inputs.values()), trials))
-        self.actuators = {agent: self.inputs[rows] for agent, rows in inputs.items()}
+    def __init__(self, inputs: Array, actuators: dict[int, slice], outputs: dict[int, slice]) -> None:
+        self.inputs, self.outputs = inputs, outputs
+        self.actuators = {agent: inputs[rows] for agent, rows in actuators.items()}
         self.sensors: dict[int, Port] = {agent: {} for agent in outputs}
 
     def run(self, clock: Clock, steps: range) -> Process:
@@ -51,10 +50,10 @@ class LinearPlant(Plant):
     """A `System`, as deviations from a plan. Its first state is `spread` times standard normal numbers."""
 
     def __init__(self, system: System, spread: Array, plan: Plan, streams: Streams) -> None:
-        super().__init__(system.inputs, system.outputs, len(streams))
-        m, p, q = len(system.C), len(system.A), len(self.inputs)
+        m, (p, q) = len(system.C), system.B.shape
         work = np.zeros((m + p + q + p, len(streams)))  # one array, so that each equation is one matrix product
-        self._z, self.state, self._u, self._w = np.split(work, np.cumsum([m, p, q]))
+        self._z, self.state, inputs, self._w = np.split(work, np.cumsum([m, p, q]))
+        super().__init__(inputs, system.inputs, system.outputs)
         self._sensed, self._driving = work[: m + p], work[m:]
         signs = system.signs[:, None]
         self._output = signs * system.C
@@ -73,6 +72,5 @@ class LinearPlant(Plant):
         return self._measure(self._sensed, offset=self._planned(step))
 
     def advance(self, step: int) -> None:
-        self._u[:] = self.inputs
         self._process_noise.normal(out=self._w)
         self.state[:] = self._advance(self._driving)

@@ -34,13 +34,30 @@ class Platoon(Plant):
     @abstractmethod
     def motion(self, step: int) -> Motion: ...
 
+    @abstractmethod
+    def wanted_gaps(self, step: int, speed: Array) -> Array:
+        """The gap that each car aims for, at some speeds."""
+
+    @abstractmethod
+    def place(self, step: int, speed: Array, gap: Array, acceleration: Array) -> None:
+        """Put the cars in a state."""
+
     def positions(self, step: int) -> Array:
         """The position of each car's front bumper."""
-        return (
-            self.travelled
-            + self.head_start
-            - np.cumsum(self.motion(step).gap + np.r_[0, self.lengths[:-1]][:, None], axis=0)
-        )
+        behind = np.cumsum(self.motion(step).gap + np.r_[0, self.lengths[:-1]][:, None], axis=0)
+        return self.travelled + self.head_start - behind
+
+    def take_over(self, old: "Platoon", step: int) -> None:
+        """Go on from another lineup. A car that joins moves like the one ahead, at the gap that it wants."""
+        like = [old.cars.index(car if car in old.cars else self.cars[k - 1]) for k, car in enumerate(self.cars)]
+        before = old.motion(step)
+        speed, front = before.speed[like], old.positions(step)[like]
+        for k, wanted in enumerate(self.wanted_gaps(step, speed)):
+            if self.cars[k] not in old.cars:
+                front[k] -= self.lengths[k - 1] + wanted
+        gap = np.vstack([np.zeros_like(front[0]), front[:-1] - self.lengths[:-1, None] - front[1:]])
+        self.place(step, speed, gap, before.acceleration[like])
+        self.travelled, self.head_start = old.travelled, front[0] - old.travelled
 
 
 def kinematic_system(watermarks: dict[int, float], dt: float, process_noise: float, sensor_noise: float) -> System:
@@ -85,9 +102,15 @@ class KinematicPlatoon(LinearPlant, Platoon):
         self._lead_speed = plan.select([(self.cars[0], "speed")])
 
     def motion(self, step: int) -> Motion:
-        self._u[:] = self.inputs
         stacked = self._motion(self._driving, offset=self._planned_motion(step))
         return Motion(*stacked.reshape(4, len(self.cars), -1))
+
+    def wanted_gaps(self, step: int, speed: Array) -> Array:
+        return self._planned_motion(step).reshape(4, -1, 1)[1]
+
+    def place(self, step: int, speed: Array, gap: Array, acceleration: Array) -> None:
+        planned = Motion(*self._planned_motion(step).reshape(4, -1, 1))
+        self.state[::2], self.state[1::2] = speed - planned.speed, (planned.gap - gap)[1:]
 
     def advance(self, step: int) -> None:
         speeds = self.state[0] + (self._lead_speed(step)[0] + self._lead_speed(step + 1)[0])

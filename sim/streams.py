@@ -100,20 +100,26 @@ def _fill_uniform(state: Array, out: Array) -> None:
 
 @kernel
 def _point(word: np.uint64) -> tuple[int, float]:
-    """A layer from the word's low 8 bits, and a place across that layer from its high 53."""
+    """A layer from the word's low 8 bits, and a place across that layer from its high 52."""
     layer = np.uint8(word)
-    return int(layer), (np.int64(word) >> 11) * 2.0**-52 * _WIDTH[layer]
+    between_2_and_4 = np.uint64((word >> np.uint64(12)) | np.uint64(1 << 62)).view(np.float64)
+    return int(layer), (between_2_and_4 - 3) * _WIDTH[layer]
 
 
 @kernel
 def _fill_normal(state: Array, out: Array) -> None:
-    words = np.empty(out.shape[1], dtype=np.uint64)
+    trials = out.shape[1]
+    words, unfinished = np.empty(trials, dtype=np.uint64), np.empty(trials, dtype=np.uint64)
     for row in range(out.shape[0]):
-        for t in range(len(words)):
+        for t in range(trials):
             words[t] = _next_word(state, t)
-        for t in range(len(words)):
+        count = np.uint64(0)
+        for t in range(trials):  # no branch: which draws need more work is only noted
             layer, z = _point(words[t])
-            out[row, t] = z if abs(z) < _WIDTH[layer + 1] else _beyond_core(state, t, layer, z)
+            out[row, t], unfinished[count] = z, t
+            count += np.uint64(abs(z) >= _WIDTH[layer + 1])
+        for t in unfinished[:count]:
+            out[row, t] = _beyond_core(state, np.int64(t), *_point(words[t]))
 
 
 @kernel

@@ -28,5 +28,4 @@ class ResidualEnergy:
 
     def update(self, sample: Sample) -> None:
         excess = clip(self._whiten(sample.residual)) ** 2 - (1 if sample.usable is None else sample.usable)
-        self._by_source(excess, out=self._sums.next)
-        self._sums.push()
+        self._sums.push(self._by_source(excess))

@@ -31,8 +31,7 @@ class Chi2(_Baseline):
         self._sum = SlidingSum(self._window, 1, trials)
 
     def update(self, sample: Sample) -> Array:
-        self._sum.next[0] = self._energy(sample)
-        return self._sum.push()[0].copy()
+        return self._sum.push(self._energy(sample)[None])[0].copy()
 
 
 class Cusum(_Baseline):

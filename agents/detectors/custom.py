@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from copy import deepcopy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -59,17 +60,15 @@ class Guarded:
             self.evidence = np.zeros((self._sources, trials))
 
     def update(self, sample: Sample) -> Array:
-        step, *arrays = sample
+        step = sample.step
         with blamed(self._who, step):
-            statistic = self._inner.update(Sample(step, *map(_read_only, arrays)))  # type: ignore[arg-type]
+            statistic = self._inner.update(deepcopy(sample))  # it may keep them; the observer reuses its own
         if hasattr(self, "evidence"):
             who = f"the evidence of {self._who}"
             self.evidence = check_result(who, step, self._inner.evidence, self.evidence.shape, "(sources, trials)")
         return check_result(self._who, step, statistic, sample.residual.shape[1:], "one number for each trial")
 
 
-def _read_only(array: Any) -> Any:
-    if array is not None:
-        array = array.view()
-        array.flags.writeable = False
-    return array
+def _read_only(view: Array) -> Array:
+    view.flags.writeable = False
+    return view

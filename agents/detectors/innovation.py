@@ -73,9 +73,9 @@ class Innovation:
             self._inputs[n : 2 * n] += ~present  # a missing square counts as its expectation
         first_rows = [rows.start for rows in self._view.rows.values()]
         self._inputs[2 * n :] = 0 if sample.heard is None else ~sample.heard[first_rows]
-        self._combine(self._inputs, out=self._sums.next)
+        sums = self._sums.push(self._combine(self._inputs))
         statistic = np.empty(white.shape[1])
-        _score(self._sums.push(), self._kinds, self._owners, self._slopes, self._offsets, self.evidence, statistic)
+        _score(sums, self._kinds, self._owners, self._slopes, self._offsets, self.evidence, statistic)
         return statistic
 
     def scores(self) -> Array:

@@ -76,13 +76,13 @@ class WiredLoop:
         return {i: self._view(model, {j: lags[i][j] for j in model.rows}) for i, model in self.models.items()}
 
     def settling(self) -> int:
-        """Samples until every variance is within 0.5% of its limit, from a steady plant and empty observers."""
+        """Samples until every variance is within 1% of its limit, from a steady plant and empty observers."""
         signals, p = self.signals, len(self.system.A)
         if not self.exact:
             return int(np.clip(3 / (1 - spectral_radius(signals.A)), 64, MAX_SETTLING))
         P = signals.covariance
         excess = P - np.pad(P[:p, :p], (0, len(P) - p))
-        allowed = 0.005 * np.diag(P) + 1e-12 * np.trace(P)
+        allowed = 0.01 * np.diag(P) + 1e-12 * np.trace(P)
         for doublings, power in list(enumerate(signals.powers))[6:]:
             if (np.abs(np.sum(power @ excess * power, axis=1)) <= allowed).all():
                 return min(1 << doublings, MAX_SETTLING)

@@ -1,0 +1,1 @@
+"""Cooperative adaptive cruise control: the agents of `sim.cacc`."""

@@ -1,0 +1,101 @@
+"""A CACC platoon's closed loop."""
+
+import math
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from ...sim.arrays import Array
+from ...sim.cacc import CaccPlatoon
+from ...sim.errors import InputError
+from ...sim.network import Network
+from ...sim.plan import Plan
+from ...sim.plant import Plant
+from ...sim.streams import Streams
+from ..controller import Controller
+from ..loop import Loop, Radii
+from ..null.signals import SignalModel, spectral_radius
+from ..null.wired import MAX_SETTLING
+from .controller import CaccController, Design
+from .estimators import Convoy, Estimator
+from .law import Gains, Law, speed_gains
+
+
+class CaccLoop(Loop):
+    """Each car is told the others' inputs, so its estimation error does not depend on the control. The loop is
+    therefore stable if each filter is, and each car behind a cruising one."""
+
+    def __init__(self, convoy: Convoy, gains: dict[int, Gains], network: Network) -> None:
+        self._convoy, self._network, self.dt = convoy, network, convoy.dt
+        self._designs = {car: _design(convoy, car, network.sources(car), gains[car]) for car in convoy.vehicles}
+        self.models = {car: design.estimator.model for car, design in self._designs.items()}
+        self.views = {car: design.estimator.view(self.dt) for car, design in self._designs.items()}
+        laws = [(car, law) for car, design in self._designs.items() for law in (design.heard, design.radar) if law]
+        feedback, car = max((spectral_radius(law.own_loop(corrected=False)), car) for car, law in laws)
+        if feedback >= 1 - 1e-9:
+            raise InputError(
+                f"car {car}'s control is unstable: its spectral radius is {feedback:.4f} and must be below 1; keep "
+                "platoon.kd above kp times lag, and lower the gains or platoon.dt"
+            )
+        filters = [design.estimator for design in self._designs.values()] + [law.estimator for _, law in laws]
+        observer = max(spectral_radius(each.signals.A) for each in set(filters))
+        combined = max(spectral_radius(law.own_loop(corrected=True)) for _, law in laws)
+        self.radii = Radii(feedback, observer, combined, max(feedback, observer))
+        self.settling = min(math.ceil(-5 / math.log(self.radii.closed_loop)), MAX_SETTLING)
+        self.notes = tuple(
+            f"Car {car} does not hear car {ahead} ahead of it, so it drives by radar alone and cannot test its gap."
+            for car, ahead in convoy.ahead.items()
+            if ahead not in network.sources(car)
+        )
+
+    def plant(self, plan: Plan, streams: Streams) -> Plant:
+        convoy = self._convoy
+        return CaccPlatoon(convoy.vehicles, self.dt, (convoy.process_noise, convoy.sensor_noise), plan, streams)
+
+    def controller(self, agent: int, plan: Plan, trials: int, latency: int) -> Controller:
+        return CaccController(self._designs[agent], plan, trials, latency)
+
+    def gains(self, agent: int) -> tuple[Array, Array]:
+        """The law's row and the filter's gain, over the car's own estimate."""
+        law = self._designs[agent].law
+        return law.row[None], law.estimator.model.L
+
+    def signals(self, agent: int) -> SignalModel:
+        return self._designs[agent].estimator.signals
+
+    @cached_property
+    def strengths(self) -> dict[int, dict[int, float]]:
+        """The filter spreads a car's watermark over all its residuals, but only some sources carry it."""
+        return {
+            car: dict.fromkeys(view.sources, 0.0) | self.signals(car).strengths(car, carriers)
+            for car, view in self.views.items()
+            for carriers in [[source for source, lag in view.lags.items() if lag is not None]]
+        }
+
+    def sensor_channels(self, agent: int) -> tuple[str, ...]:
+        return self._convoy.channels(agent)[:-1]
+
+    def speed_gains(self, frequencies: Array) -> dict[int, Array]:
+        """Each follower's gain on a speed wave, from the cars that its law uses, at its link's mean delay."""
+        convoy, laws, delays = self._convoy, {}, {}
+        for car, ahead in convoy.ahead.items():
+            design = self._designs[car]
+            used = {car, ahead, next(iter(convoy.vehicles)) if design.gains.leader_weight else car}
+            small = _design(convoy, car, [other for other in self.views[car].sources if other in used], design.gains)
+            laws[car] = small.law
+            route = self._network.routes[car][ahead] if small.heard else ()
+            delays[car] = round(sum(self._network.channel(*link).mean_delay for link in pairwise(route)))
+        return speed_gains(convoy, laws, delays, np.asarray(frequencies))
+
+
+def _design(convoy: Convoy, car: int, sources: tuple[int, ...] | list[int], gains: Gains) -> Design:
+    estimator, ahead = Estimator(convoy, car, sources, sources), convoy.ahead.get(car)
+    listens = ahead is None or (ahead in sources and gains.controller == "cacc")
+    return Design(
+        convoy,
+        estimator,
+        gains,
+        heard=Law.of(convoy, estimator, gains) if listens else None,
+        radar=Law.of(convoy, Estimator(convoy, car, [car], [ahead, car]), gains) if ahead else None,
+    )
