@@ -19,13 +19,13 @@ lint: .venv/linted
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install -q -e .
+	$(BIN)/pip install -qq -e .
 	touch $@
 
 .venv/tested: .venv/installed
-	$(BIN)/pip install -q -e ".[test]"
+	$(BIN)/pip install -qq -e ".[test]"
 	touch $@
 
 .venv/linted: .venv/installed
-	$(BIN)/pip install -q -e ".[lint]"
+	$(BIN)/pip install -qq -e ".[lint]"
 	touch $@

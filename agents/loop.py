@@ -43,6 +43,11 @@ class Loop(ABC):
     """What the user should know about how the gains came about."""
 
     @property
+    def channels(self) -> int:
+        """The values that all the agents receive in one sample."""
+        return sum(len(model.channels) for model in self.models.values())
+
+    @property
     def handover(self) -> int:
         """The samples that new observers need after a manoeuvre, when the plant is in steady state already."""
         longest_lag = max(lag or 0 for view in self.views.values() for lag in view.lags.values())

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,9 @@ from ..scenarios.scenario import ScenarioLike, load
 from ..sim.errors import InputError
 from .frames import frame, plain
 from .summaries import Shown, check_summary
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 FAINT = 0.01
 """A watermark that arrives with less than this share of the sensor noise's power is there only on paper."""
@@ -35,6 +38,12 @@ class Check(Shown):
     @property
     def visibility(self) -> pd.DataFrame:
         return self.pairs.drop(columns="R")
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """How strongly each agent's watermark shows in each source that it hears."""
+        from .plots.maps import visibility_map
+
+        return visibility_map(self.visibility, "agent", ax)
 
     def to_dict(self) -> dict[str, Any]:
         """The document that `wakemark check --json` prints."""

@@ -75,6 +75,12 @@ class Events:
         return True
 
 
+def spans(run: Any) -> dict[int, list[tuple[float, float]]]:
+    """For each attack of a run, the times at which it starts and stops."""
+    switches = run.events.dropna(subset="attack").groupby("attack").time
+    return {int(k): list(zip(times[::2], [*times[1::2], run.duration], strict=False)) for k, times in switches}
+
+
 def _target(attack: Attack) -> str:
     kind = attack.changed("sensor", "link", "car")[0]
     channel = "" if attack.channel is None else f", {brief(attack.channel)}"

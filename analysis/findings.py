@@ -4,6 +4,8 @@ from typing import Any
 
 import pandas as pd
 
+from .diagnosis import lasting
+
 
 def run_findings(run: Any) -> list[str]:
     """Who detected what and how soon, and whether anything collided."""
@@ -17,7 +19,7 @@ def run_findings(run: Any) -> list[str]:
                 f"No attack took place; {detector} raised false alarms in {alarms} of {decisions} decisions."
             )
             continue
-        caught = rows[sustained(rows)]
+        caught = rows[lasting(rows)]
         for row in caught.head(5).itertuples():
             names = row.suspects.replace(" ", " and ")
             when = "at once" if row.delay == 0 else f"after {row.delay:g} s"
@@ -26,18 +28,22 @@ def run_findings(run: Any) -> list[str]:
             )
         if len(caught) > 5:
             sentences.append(f"So did {len(caught) - 5} more {noun}s, the last after {caught.delay.max():g} s.")
-        if len(others := rows[~sustained(rows)]):
+        if len(others := rows[~lasting(rows)]):
             who = f"any {noun}" if caught.empty else f"{noun} {_listed(others.agent)}"
             sentences.append(f"With {detector}, there was no lasting alarm at {who}.")
+        if any(faults := rows.diagnosis.iloc[0].split(", ")):
+            more = f" and {len(faults) - 6} more" * (len(faults) > 6)
+            sentences.append(f"Taken together, the verdicts of {detector} point to {', '.join(faults[:6])}{more}.")
+    sentences += _responses(events, noun)
     if noun == "car":
         sentences += _collisions(run)
     return sentences
 
 
-def sustained(rows: pd.DataFrame) -> pd.Series:
-    """The tests that alarmed in most of the decisions whose window held some of the attack. Chance seldom does that."""
-    inside = rows.true_alarms > rows.attacked_decisions / 2
-    return inside.where(rows.attacked_decisions > 0, rows.touched_alarms > rows.touched_decisions / 2).astype(bool)
+def _responses(events: pd.DataFrame, noun: str) -> list[str]:
+    fallbacks = events[events.kind == "fallback"].drop_duplicates("agent")
+    first = [f"{noun} {event.agent} at {event.time:g} s" for event in fallbacks.head(5).itertuples()]
+    return [f"Fell back: {', '.join(first)}{', and more' * (len(fallbacks) > 5)}."] if first else []
 
 
 def _collisions(run: Any) -> list[str]:

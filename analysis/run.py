@@ -1,14 +1,16 @@
 """One trial, with everything recorded."""
 
+from collections.abc import Callable
 from functools import cache
 from numbers import Integral
 from typing import Any
 
 import pandas as pd
 
-from ..scenarios.experiment import Draft
+from ..scenarios.experiment import Draft, Experiment
 from ..scenarios.resolve import as_data, identity
 from ..scenarios.scenario import ScenarioLike, load
+from ..scenarios.simulation import Stage
 from ..sim.errors import InputError
 from ..sim.platoon import Platoon
 from .check import visibility
@@ -27,10 +29,7 @@ def run(scenario: ScenarioLike, trial: int = 0) -> Run:
     if not (isinstance(trial, Integral) and 0 <= trial < 2**63):
         raise InputError(f"trial = {trial!r}: trials are whole numbers from 0")
     draft, trial = Draft(load(scenario).set({"sweep": None})), int(trial)
-    if (
-        sum(len(stage.steps) * len(model.channels) for stage in draft.stages for model in stage.loop.models.values())
-        > MAX_RECORDED
-    ):
+    if sum(len(stage.steps) * stage.loop.channels for stage in draft.stages) > MAX_RECORDED:
         raise InputError(
             f"a run records every message, and this one has over {MAX_RECORDED:,}; shorten it or use a study"
         )
@@ -48,6 +47,7 @@ def run(scenario: ScenarioLike, trial: int = 0) -> Run:
         "identity": identity([experiment.scenario, trial]),
         "seed": experiment.scenario.seed,
         "trial": trial,
+        "duration": round(experiment.steps * experiment.dt, 9),
         "versions": versions(),
         "scenario": as_data(experiment.scenario),
     }
@@ -57,19 +57,23 @@ def run(scenario: ScenarioLike, trial: int = 0) -> Run:
     def seen() -> pd.DataFrame:
         return frame(visibility(experiment.stages[0].loop)).astype({"lag": "Int64"})
 
-    def links() -> pd.DataFrame:
-        rows = [
-            (stage.steps.start * experiment.dt, stage.steps.stop * experiment.dt, *edge)
-            for stage in experiment.stages
-            for edge in stage.network.graph.edges
-        ]
-        return pd.DataFrame(rows, columns=["start", "stop", "sender", "receiver"]).round(9)
-
     tables = {"states": recorder.states, "sensors": recorder.sensors, "messages": recorder.messages, "tests": tests}
     tables |= {
         "agents": lambda: agents,
         "events": lambda: events.table(tests(), agents),
-        "links": links,
+        "links": lambda: _by_stage(experiment, lambda stage: stage.network.graph.edges, ["sender", "receiver"]),
+        "targets": lambda: _by_stage(experiment, _targets, ["sender", "receiver", "attack"]),
         "visibility": seen,
     }
     return Run(plain(manifest), tables, experiment.scenario, recorder.log)
+
+
+def _by_stage(experiment: Experiment, rows_of: Callable[[Stage], Any], columns: list[str]) -> pd.DataFrame:
+    rows = [(stage.steps.start, stage.steps.stop, *row) for stage in experiment.stages for row in rows_of(stage)]
+    table = pd.DataFrame(rows, columns=["start", "stop", *columns], dtype=int)
+    return table.assign(**(table[["start", "stop"]] * experiment.dt).round(9))
+
+
+def _targets(stage: Stage) -> list[tuple[int, ...]]:
+    """A sensor is written as a link from an agent to itself."""
+    return sorted({(*(tap.link or (tap.origin,) * 2), k) for k, taps in enumerate(stage.taps, 1) for tap in taps})

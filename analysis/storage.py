@@ -21,7 +21,9 @@ from ..sim.errors import InputError
 
 FORMAT = 1
 MANIFEST = "manifest.json"
+VISIBILITY = "parts/visibility.parquet"
 TABLE_FORMATS = ("parquet", "csv")
+_MAY_BE_EMPTY = "suspects", "diagnosis"
 _FORMULA = r"'*[=+\-@\t\r]"
 """How a text starts that a spreadsheet would take for a formula, or that has been defused already."""
 
@@ -84,7 +86,7 @@ class Folder:
         if manifest.get("identity") == identity:
             return manifest
         if not overwrite:
-            cure = "choose another --out" + (", or give --overwrite" if kind == "run" else "")
+            cure = "choose another --out" + (", or give --overwrite" if kind != "study" else "")
             raise InputError(f"{self.path} holds a {kind} of a different scenario; nothing was changed; {cure}")
         return None
 
@@ -109,7 +111,7 @@ class Folder:
         try:
             if not name.endswith(".csv"):
                 return pd.read_parquet(self.path / name)
-            missing = {column: [""] for column, kind in (types or {}).items() if column != "suspects"}
+            missing = {column: [""] for column, kind in (types or {}).items() if column not in _MAY_BE_EMPTY}
             table = pd.read_csv(
                 self.path / name, dtype=types, keep_default_na=False, na_values=missing, float_precision="round_trip"
             )

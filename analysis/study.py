@@ -22,7 +22,7 @@ from .ledger import Ledger
 from .progress import progress_bar
 from .rates import rates, widest_interval
 from .results import Study
-from .storage import Folder, check_format, versions
+from .storage import VISIBILITY, Folder, check_format, versions
 from .sweep import Cell, axes, cells, labelled
 from .trials import run_batch
 from .workers import Pool, open_pool
@@ -68,11 +68,14 @@ def study(
         "cells": [cell.labels for cell in planned],
         "trials": [trials] * len(planned),
         "width": width,
+        "deadlines": [round(cell.draft.deadline * cell.draft.stages[0].loop.dt, 9) for cell in planned],
         "scenario": _repeatable(scenario, grid, planned),
     }
     folder = None if out is None else Folder(out)
     with folder.locked() if folder else nullcontext():
         stored = _open(folder, manifest, planned) if folder else manifest
+        if folder and not (folder.path / VISIBILITY).exists():
+            folder.write_table(VISIBILITY, _visibility(planned))
         ledger = Ledger(folder)
         left = [sum(map(len, ledger.missing(k, trials))) for k in range(len(planned))]
         plugins = [part for cell in planned for part in _plugins(cell.draft.scenario)]
@@ -145,10 +148,15 @@ def _calibrated(drafts: list[Draft]) -> list[Experiment]:
     return [draft.calibrate() for draft in drafts]
 
 
+def check_count(name: str, value: Any, most: int) -> None:
+    if not (isinstance(value, Integral) and 1 <= int(value) <= most):
+        raise InputError(f"{name} = {value!r}: it must be a whole number from 1 to {most:,}")
+
+
 def _check_arguments(trials: Any, width: Any, workers: Any, scheduler: Any, batch: Any, table_format: str) -> None:
-    for name, value, most in ("trials", trials, MAX_ROWS), ("workers", workers, 1024), ("batch", batch, 100_000):
-        if (value is not None or name == "trials") and not (isinstance(value, Integral) and 1 <= int(value) <= most):
-            raise InputError(f"{name} = {value!r}: it must be a whole number from 1 to {most:,}")
+    check_count("trials", trials, MAX_ROWS)
+    check_count("workers", 1 if workers is None else workers, 1024)
+    check_count("batch", 1 if batch is None else batch, 100_000)
     if width is not None and not 0 < width < 1:
         raise InputError(f"width = {width}: it must be between 0 and 1")
     if workers is not None and scheduler is not None:
@@ -160,8 +168,7 @@ def _default_workers(planned: list[Cell], left: list[int]) -> int:
     work = 1e8 * len({cell.draft.honest[0] for cell, trials in zip(planned, left, strict=True) if trials})
     for cell, trials in zip(planned, left, strict=True):
         for stage in cell.draft.stages:
-            channels = sum(len(model.channels) for model in stage.loop.models.values())
-            work += trials * len(stage.steps) * channels * len(cell.draft.specs)
+            work += trials * len(stage.steps) * stage.loop.channels * len(cell.draft.specs)
     return joblib.cpu_count() if work > _WORTH_WORKERS else 1
 
 
@@ -177,6 +184,8 @@ def _repeatable(scenario: Scenario, grid: dict[str, Sequence[Any]], planned: lis
     if not any(key.startswith("leader") or "delay_" in key for key in grid):
         with warnings.catch_warnings(action="ignore"):  # the cells have given the same warnings
             scenario = resolve(scenario)
+    elif scenario.leader.trace:
+        scenario = scenario.set({"leader.trace": scenario.path(scenario.leader.trace)})
     return as_data(scenario) | {"sweep": as_data(grid)}
 
 
@@ -194,11 +203,13 @@ def _open(folder: Folder, manifest: dict[str, Any], planned: list[Cell]) -> dict
 
 
 def _result(manifest: dict[str, Any], ledger: Ledger, planned: list[Cell], scenario: Scenario) -> Study:
-    def seen() -> pd.DataFrame:
-        rows = [{"cell": k, **row} for k, cell in enumerate(planned) for row in visibility(cell.draft.stages[0].loop)]
-        return labelled(frame(rows).astype({"lag": "Int64"}), manifest["cells"])
+    rows = ledger.table(dict(enumerate(manifest["trials"])))
+    return Study.of(plain(manifest), rows, lambda: _visibility(planned), scenario)
 
-    return Study.of(plain(manifest), ledger.table(dict(enumerate(manifest["trials"]))), seen, scenario)
+
+def _visibility(planned: list[Cell]) -> pd.DataFrame:
+    rows = [{"cell": k, **row} for k, cell in enumerate(planned) for row in visibility(cell.draft.stages[0].loop)]
+    return labelled(frame(rows).astype({"lag": "Int64"}), [cell.labels for cell in planned])
 
 
 def _close(folder: Folder, result: Study, table_format: str) -> None:
@@ -207,5 +218,4 @@ def _close(folder: Folder, result: Study, table_format: str) -> None:
         for name in Study.TABLES:
             if ending == table_format or (folder.path / f"{name}.{ending}").exists():
                 folder.write_table(f"{name}.{ending}", getattr(result, name))
-    folder.write_table("parts/visibility.parquet", result.visibility)
     folder.write_manifest(result.manifest | {"finished": result.manifest["trials"]})

@@ -62,11 +62,19 @@ class Shown(ABC):
 
 
 def run_summary(run: Any) -> list[Any]:
+    return [*run_findings(run), run_table(run)]
+
+
+def run_table(run: Any) -> pd.DataFrame:
     columns = ["agent", "detector", "threshold", "alarms", "false_alarms", "first_alarm", "delay", "suspects"]
-    return [*run_findings(run), as_text(run.agents[columns])]
+    return as_text(run.agents[columns])
 
 
 def study_summary(study: Any) -> list[Any]:
+    return [*study_findings(study), study_table(study), "Brackets hold 95% intervals."]
+
+
+def study_table(study: Any) -> pd.DataFrame:
     rates = study.rates
     table = as_text(rates[[*study.swept, "agent", "detector", *(["trials"] if rates.trials.nunique() > 1 else [])]])
     for name in SHARES:
@@ -74,10 +82,10 @@ def study_summary(study: Any) -> list[Any]:
             digits = 3 if name != "false_alarm_rate" or rates[name].max() > 0.02 else 5
             estimates = rates[[name, f"{name}_low", f"{name}_high"]].itertuples(index=False)
             table[name] = [_with_interval(*estimate, digits) for estimate in estimates]
-    if any(detector.get("false_alarms_per_hour") for detector in study.manifest["scenario"]["detector"]):
-        estimates = rates.filter(like="false_alarms_per_hour").iloc[:, -3:].itertuples(index=False)
+    if "false_alarms_per_hour" in str([study.manifest["scenario"]["detector"], study.swept]):
+        estimates = rates.filter(regex="^false_alarms_per_hour").itertuples(index=False)
         table["false alarms_per hour"] = [_with_interval(*estimate, 2) for estimate in estimates]
-    return [*study_findings(study), table, "Brackets hold 95% intervals."]
+    return table
 
 
 def check_summary(check: Any) -> list[Any]:

@@ -45,7 +45,7 @@ class Tally:
         if simulation.attackers:
             self._follow_attacks(simulation.attacked(), step)
         for number, agent in simulation.agents.items():
-            streak = self._streaks[agent.controller.latency]
+            streak = self.streak(agent.controller.latency)
             for running in agent.tests:
                 if running.deciding:
                     test, key = running.test, (number, running.test.name)
@@ -54,6 +54,10 @@ class Tally:
                     timing = step, test.window, self.onset, streak
                     blame = running.evidence, self._places[test], self._votes[key]
                     _count(running.statistic, test.threshold, *timing, *blame, self._counts[key])
+
+    def streak(self, age: int) -> Array:
+        """The attacked steps in a row, up to `age` steps ago."""
+        return self._streaks[age]
 
     def detection(self, agent: int, detector: str) -> Array:
         """The step of the first alarm from the onset on."""

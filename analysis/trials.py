@@ -10,6 +10,7 @@ from ..agents.attacks.schedule import NEVER
 from ..scenarios.experiment import Experiment
 from ..scenarios.simulation import Simulation
 from ..sim.platoon import Platoon
+from .diagnosis import diagnose
 from .frames import frame
 from .outcomes import Outcomes
 from .tally import Tally, seconds
@@ -53,6 +54,11 @@ class Summary:
                     harmed = (crash < NEVER) & (crash >= tally.onset)
                     block["warned"] = np.ma.masked_array(tally.detection(*key) < crash, ~harmed)
                 blocks.append(block)
+        for name in experiment.detectors:
+            peers = {block["agent"]: block for block in blocks if block["detector"] == name}
+            diagnosis = diagnose(peers, [stage.network for stage in experiment.stages])
+            for block in peers.values():
+                block["diagnosis"] = diagnosis
         return frame(blocks).sort_values("trial", kind="stable", ignore_index=True)
 
 

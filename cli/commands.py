@@ -1,5 +1,6 @@
 """The commands. Each imports what it needs when it runs, so that `--help` is quick."""
 
+import json
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -7,7 +8,8 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
-from .output import reporting, say, show
+from ..sim.errors import InputError
+from .output import Listing, reporting, say, show
 
 app = typer.Typer(
     help="Simulate statistical watermarking in networked control systems.",
@@ -22,6 +24,8 @@ Set = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Ove
 Json = Annotated[bool, Option("--json", help="Print one JSON document and nothing else.")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="Save the tables and the scenario here.")]
 Format = Annotated[str, Option("--format", metavar="parquet|csv", help="The format of saved tables.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace another result in DIR.")]
+Time = Annotated[str | None, Option(metavar="COLUMN", help="The time column's name, or its number from 1.")]
 
 
 def _scenario(source: str, changes: list[str] | None) -> Any:
@@ -38,7 +42,8 @@ def run(
     changes: Set = None,
     out: Out = None,
     table_format: Format = "parquet",
-    overwrite: Annotated[bool, Option("--overwrite", help="Replace another run in DIR.")] = False,
+    overwrite: Overwrite = False,
+    log: Annotated[list[int] | None, Option(metavar="AGENT", help="Also save this agent's log, for `detect`.")] = None,
     as_json: Json = False,
 ) -> None:
     """Simulate one trial, and say who detected what and when."""
@@ -47,9 +52,11 @@ def run(
         from ..analysis.storage import check_format
 
         check_format(table_format)
+        if log and not out:
+            raise InputError("--log saves a file, so it needs --out DIR")
         result = analysis.run(_scenario(scenario, changes), trial)
         if out:
-            result.save(out, table_format, overwrite)
+            result.save(out, table_format, overwrite, logs=log or ())
             say(f"Saved in {out}")
         show(result, as_json)
 
@@ -102,6 +109,83 @@ def check(scenario: Source, changes: Set = None, as_json: Json = False) -> None:
         from .. import analysis
 
         show(analysis.check(_scenario(scenario, changes)), as_json)
+
+
+@app.command()
+def trace(
+    file: Annotated[Path, Argument(help="Delimited text, or an .xlsx workbook.")],
+    time: Time = None,
+    speed: Annotated[str | None, Option(metavar="COLUMN", help="The speed column's name or number.")] = None,
+    unit: Annotated[str | None, Option("--unit", metavar="UNIT", help="m/s, km/h, mph, ft/s or knots.")] = None,
+    time_unit: Annotated[str | None, Option(metavar="UNIT", help="s, ms, us, ns, min or h.")] = None,
+    sheet: Annotated[str | None, Option(metavar="NAME", help="The workbook's sheet.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Show how a speed trace is read."""
+    with reporting():
+        from ..scenarios import read_trace
+
+        show(read_trace(file, time=time, speed=speed, unit=unit, time_unit=time_unit, sheet=sheet), as_json)
+
+
+@app.command()
+def detect(
+    scenario: Source,
+    log: Annotated[Path, Argument(help="One agent's watermark and received readings, a row a sample.")],
+    agent: Annotated[int, Option(metavar="I", help="Whose log it is.")],
+    time: Time = None,
+    changes: Set = None,
+    out: Out = None,
+    table_format: Format = "parquet",
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """Run an agent's tests on a recorded log."""
+    with reporting():
+        from .. import analysis
+
+        result = analysis.detect(_scenario(scenario, changes), log, agent, time)
+        if out:
+            result.save(out, table_format, overwrite)
+            say(f"Saved in {out}")
+        show(result, as_json)
+
+
+@app.command()
+def report(
+    folder: Annotated[Path, Argument(metavar="DIR", help="What run or study wrote with --out.")], as_json: Json = False
+) -> None:
+    """Write DIR/report.html: findings, figures and tables in one file that works offline."""
+    with reporting():
+        from .. import analysis
+
+        path = str(analysis.report(folder))
+        print(json.dumps({"report": path}) if as_json else path)
+
+
+@app.command("list")
+def list_builtins(
+    groups: Annotated[list[str] | None, Argument(help="scenarios, attacks, detectors or responses.")] = None,
+    as_json: Json = False,
+) -> None:
+    """List the built-in scenarios, attacks, detectors and responses, with their options."""
+    with reporting():
+        from ..scenarios.catalogue import catalogue
+
+        show(Listing(catalogue(*groups or ())), as_json)
+
+
+@app.command()
+def new(
+    file: Annotated[Path, Argument(help="The scenario file to create.")],
+    source: Annotated[str, Option("--from", metavar="NAME", help="The built-in scenario to copy.")] = "starter",
+) -> None:
+    """Start a commented scenario file."""
+    with reporting():
+        from ..scenarios.catalogue import start_file
+
+        start_file(file, source)
+        say(f"Wrote {file}; try: wakemark run {file}")
 
 
 def main() -> None:

@@ -3,6 +3,7 @@
 import json
 import logging
 import sys
+import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,9 +11,31 @@ from typing import Any
 
 import typer
 
+from ..sim.errors import InputError, WakemarkWarning
+
 
 def show(result: Any, as_json: bool) -> None:
     print(json.dumps(result.to_dict(), allow_nan=False) if as_json else result)
+
+
+class Listing:
+    """The catalogue of what is built in, for `show`."""
+
+    def __init__(self, groups: dict[str, list[dict[str, Any]]]) -> None:
+        self._groups = groups
+
+    def to_dict(self) -> dict[str, Any]:
+        return self._groups
+
+    def __str__(self) -> str:
+        lines = []
+        for group, entries in self._groups.items():
+            lines += ["", group.title()]
+            for entry in entries:
+                options = ", ".join(f"{name} = {json.dumps(default)}" for name, default in entry["options"].items())
+                lines += textwrap.wrap(f"  {entry['name']:13}{entry['summary']}", 100, subsequent_indent=" " * 15)
+                lines += [f"{'':15}{options}"] * bool(options)
+        return "\n".join(lines[1:])
 
 
 def say(message: str) -> None:
@@ -33,8 +56,6 @@ def reporting(interrupted: str = "Interrupted.") -> Iterator[None]:
     log.setLevel(logging.INFO)
     log.addHandler(handler)
     try:
-        from ..sim.errors import InputError, WakemarkWarning
-
         with warnings.catch_warnings(action="always", category=WakemarkWarning):
             warnings.showwarning = warn
             try:

@@ -91,8 +91,7 @@ class HonestLoop:
             unit = 3600 / self.loop.dt / (rate.per_hour or 0)
             if unit < 10 * window:
                 raise InputError(f"{rate} is too many to tell episodes apart with a window of {window}; use alpha")
-        channels = sum(len(view.channels) for view in self.loop.views.values())
-        wanted = np.clip(CHEAP / channels, unit / COARSE**2, unit / FINE**2)
+        wanted = np.clip(CHEAP / self.loop.channels, unit / COARSE**2, unit / FINE**2)
         if self._settings.precision:
             wanted = unit / self._settings.precision**2
         if wanted <= self._settings.max_samples:
@@ -139,9 +138,8 @@ class HonestLoop:
 
     def _fit(self, tests: dict[int, Any], window: int) -> None:
         """Show detectors that scale their own scores some thousands of honest windows."""
-        channels = sum(len(test.view.channels) for test in tests.values())
         steps = max(600, 10 * window)
-        trials = int(np.clip(CHEAP / channels / steps / 5, 100, 1000))
+        trials = int(np.clip(CHEAP / self.loop.channels / steps / 5, 100, 1000))
         scores: dict[int, list[Array]] = {agent: [] for agent in tests}
         for simulation in self._simulations("scores", tests, trials, steps):
             for step in simulation:

@@ -104,6 +104,9 @@ class Draft:
             Stage(range(lineup.start, stop), honest.loop, honest.network, plan, response=response)
             for lineup, stop, honest, plan in zip(self.lineups, stops, self.honest, planned, strict=True)
         ]
+        self.deadline = max(spec.window for spec in self.specs) + self.stages[0].latency
+        if scenario.deadline:
+            self.deadline = to_steps(scenario.deadline, dt)
         self.attacks: list[Attack] = []
         for number, table in enumerate(scenario.attack, 1):
             attack, taps = build_attack(table, f"attack.{number}", self.stages, self.attacks)
@@ -118,8 +121,8 @@ class Draft:
                 if spec.window + stage.latency > steps:
                     message = f"Detector '{spec.name}' never decides: the run ends before its window is full."
                     warnings.warn(message, WakemarkWarning, stacklevel=2)
-            channels = sum(len(model.channels) for model in stage.loop.models.values())
-            if 8 * (values_kept(stage) + 2 * channels * sum(spec.window for spec in self.specs)) > MAX_TRIAL_BYTES:
+            windows = sum(spec.window for spec in self.specs)
+            if 8 * (values_kept(stage) + 2 * stage.loop.channels * windows) > MAX_TRIAL_BYTES:
                 raise InputError("one trial's windows would need over 2 GB; lower detector.window or thin the graph")
 
     def calibrate(self) -> Experiment:
@@ -131,10 +134,8 @@ class Draft:
         for place, attack in enumerate(attacks):
             if isinstance(attack.behaviour, Stealthy):
                 attacks[place] = tune(stages, attack, place, self.scenario.calibration.seed)
-        deadline = max(spec.window for spec in self.specs) + stages[0].latency
-        if self.scenario.deadline:
-            deadline = to_steps(self.scenario.deadline, stages[0].loop.dt)
-        return Experiment(self.scenario, stages, attacks, self.lineups, [spec.name for spec in self.specs], deadline)
+        names = [spec.name for spec in self.specs]
+        return Experiment(self.scenario, stages, attacks, self.lineups, names, self.deadline)
 
 
 def _honest_loop(scenario: Scenario, network: Network, loops: Loops) -> HonestLoop:

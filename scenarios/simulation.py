@@ -49,9 +49,8 @@ class Stage:
         return 2 * self.loop.settling + self.latency
 
     @property
-    def first_tested(self) -> int:
-        """The first sample that a new test counts. A run settles before step 0, but a manoeuvre cannot."""
-        return self.steps.start and self.steps.start + self.loop.handover * (1 if self.network.perfect else 2)
+    def handover(self) -> int:
+        return self.loop.handover * (1 if self.network.perfect else 2)
 
     def agent(self, number: int, trials: int, old: Subcontroller | None = None) -> Subcontroller:
         """An agent for this stage. One whose model a manoeuvre left as it was goes on, with its tests."""
@@ -59,7 +58,8 @@ class Stage:
         if old and (controller := controller.succeeding(old.controller)) is old.controller:
             return old
         responder = old.responder if old else Responder(self.response) if self.response else None
-        return Subcontroller(controller, self.tests.get(number, ()), trials, self.first_tested, responder)
+        first = self.steps.start and self.steps.start + self.handover  # the first stage settles before step 0
+        return Subcontroller(controller, self.tests.get(number, ()), trials, first, responder)
 
 
 class Simulation:

@@ -41,6 +41,7 @@ class DataTable:
         width = max(max(k for k, cell in enumerate(row.cells) if cell) + 1 for row in self.rows)
         self.has_header = bool(above)
         self.names = self._names([rows[k] for k in above[-2:]], width) if above else [""] * width
+        self.bare_names = [re.sub(r"\s*[(\[（].*", "", name).lower() for name in self.names]
         self._marks = decimal_marks(cell for row in self.rows[:: len(self.rows) // 2000 + 1] for cell in row.cells)
 
     def label(self, column: int) -> str:
@@ -57,11 +58,10 @@ class DataTable:
     def find(self, wanted: Any, option: str) -> int:
         """The column that a user names, by its header (with or without the unit) or its number from 1."""
         text = str(wanted).strip()
-        bare = [re.sub(r"\s*[(\[（].*", "", name).lower() for name in self.names]
         for names, name in (
             (self.names, text),
             ([name.lower() for name in self.names], text.lower()),
-            (bare, text.lower()),
+            (self.bare_names, text.lower()),
         ):
             if names.count(name) > 1:
                 raise InputError(f"{self.file} has several columns named '{text}'; give {option} a column number")

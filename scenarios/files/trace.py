@@ -14,7 +14,7 @@ from .table import DataTable
 from .times import SPEED_WORDS, seconds, time_column
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Trace:
     """Speeds in m/s at rising times from 0, and how they were read."""
 
@@ -37,6 +37,17 @@ class Trace:
     @property
     def distance(self) -> float:
         return float(np.trapezoid(self.speed, self.time))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document that `wakemark trace --json` prints."""
+        keys = "rows", "duration", "max_speed", "distance", "time_column", "speed_column", "unit", "notes"
+        return {key: getattr(self, key) for key in keys}
+
+    def __repr__(self) -> str:
+        return (
+            f"Time is {self.time_column}, and speed is {self.speed_column} in {self.unit}.\n{self.rows} rows cover "
+            f"{self.duration:g} s and {self.distance:.1f} m, at up to {self.max_speed:.3f} m/s."
+        )
 
 
 def read_trace(

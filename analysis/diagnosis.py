@@ -1,0 +1,42 @@
+"""From the agents' verdicts to the place of the fault."""
+
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from ..sim.arrays import Array
+from ..sim.network import Network
+
+
+def lasting(counts: Mapping[str, Array]) -> Array:
+    """The tests that alarmed in most of their decisions during the attack, which chance seldom does.
+
+    The decisions are those wholly inside the attack; failing those, those that it touched; failing those, all.
+    """
+    pairs = ("attacked_decisions", "true_alarms"), ("touched_decisions", "touched_alarms")
+    decided = [np.asarray(counts[decisions]) > 0 for decisions, _ in pairs]
+    mostly = [np.asarray(2 * counts[alarms] > counts[decisions]) for decisions, alarms in pairs]
+    return np.select(decided, mostly, np.asarray(2 * counts["false_alarms"] > counts["honest_decisions"]))
+
+
+def diagnose(counts: Mapping[int, Mapping[str, Array]], networks: Sequence[Network]) -> Array:
+    """Each trial's diagnosis, from every agent's counts and suspects under one detector."""
+    verdicts = np.array([np.where(lasting(each), each["suspects"], "") for each in counts.values()])
+    routes = {(i, j): route for net in networks for i, heard in net.routes.items() for j, route in heard.items()}
+    patterns = list(zip(*verdicts.tolist(), strict=True))
+    found = {pattern: _faults(dict(zip(counts, pattern, strict=True)), routes) for pattern in set(patterns)}
+    return np.array([found[pattern] for pattern in patterns])
+
+
+def _faults(verdicts: dict[int, str], routes: dict[tuple[int, int], tuple[int, ...]]) -> str:
+    """An agent that suspects itself has a bad sensor. Otherwise its data went bad on the way, on the first link
+    whose receiver suspects it."""
+    suspicions = {(agent, int(source)) for agent, names in verdicts.items() for source in names.split()}
+    sensors = {source for agent, source in suspicions if agent == source}
+    links = {
+        next(link for link in pairwise(routes[agent, source]) if (link[1], source) in suspicions)
+        for agent, source in suspicions
+        if source not in sensors
+    }
+    return ", ".join([*(f"sensor {car}" for car in sorted(sensors)), *(f"link {a}->{b}" for a, b in sorted(links))])

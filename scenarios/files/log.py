@@ -1,0 +1,81 @@
+"""One agent's recorded watermark and received readings."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ...sim.arrays import Array
+from ...sim.errors import InputError
+from . import units
+from .table import DataTable
+from .times import seconds, time_column
+
+_SI = {"gap": {"m"}, "acceleration": {"m/s2", "m/s^2"}, "watermark": {"m/s2", "m/s^2"}}
+
+
+class Log(NamedTuple):
+    """Rising steps, and each column's value at them, with NaN for blanks."""
+
+    steps: Array
+    columns: dict[str, Array]
+
+
+def read_log(
+    path: Path, needed: Sequence[str], optional: Sequence[str], dt: float, duration: float, time: str | None = None
+) -> Log:
+    """A log's times are the scenario's, unless they begin after its `duration`, as clock and epoch times do."""
+    table = DataTable(path)
+    times = seconds(table, when := time_column(table, time), None)
+    if np.isnan(times).any():
+        raise table.error(int(np.isnan(times).argmax()), when, "is blank, but every row needs a time")
+    if (np.diff(times) < 0).any():
+        table.notes.append("the rows were out of time order, and were sorted.")
+    order = np.argsort(times, kind="stable")
+    present = [name for name in optional if name.lower() in table.bare_names]
+    columns = {name: _column(table, name)[order] for name in [*needed, *present]}
+    for name, values in columns.items():
+        if name.startswith("watermark") and np.isnan(values).any():
+            row = int(order[np.isnan(values).argmax()])
+            raise table.error(row, table.find(name, "the log"), "is blank, but an agent always knows its watermark")
+    steps = _steps(table, times[order], [table.rows[k].line for k in order], dt)
+    if abs(times.min()) < max(duration, 1e5 * dt * (times.min() < 0)):
+        steps += round(times.min() / dt)
+    else:
+        table.notes.append("its times lie outside the scenario's duration, so they were counted from the first row.")
+    table.warn()
+    return Log(steps, columns)
+
+
+def _column(table: DataTable, name: str) -> Array:
+    """A column in SI units, whichever its header states."""
+    index = table.find(name, "the log")
+    values, quantity = table.numbers(index), name.partition("_")[0]
+    if not (stated := re.search(r"[(\[](.+)[)\]]", table.names[index])):
+        return values
+    if scales := {"speed": units.SPEED, "delay": units.TIME}.get(quantity):
+        return values * scales[units.given_unit(stated[1], scales, f"in {table.file}, {name}'s unit")][0]
+    if quantity in _SI and units.words(stated[1]) not in _SI[quantity]:
+        raise InputError(f"{table.label(index)} of {table.file} must be in {min(_SI[quantity])}; convert it")
+    return values
+
+
+def _steps(table: DataTable, times: Array, lines: list[int], dt: float) -> Array:
+    """Samples since the first row. Stamps may jitter, and a clock may drift."""
+    strides = np.diff(times) / dt
+    if len(strides) and abs(np.median(strides) - 1) > 0.1:
+        raise InputError(
+            f"{table.file} has a row every {np.median(strides) * dt:g} s, but the scenario's dt is {dt:g} s; set dt "
+            "to match, or state the time's unit in its header"
+        )
+    strides = strides.round().clip(max=1e9).astype(int)
+    if (strides == 0).any():
+        raise InputError(f"{table.file}, line {lines[strides.argmin() + 1]}: a second row for one sample; keep one")
+    if (strides > 1).any():
+        table.notes.append(
+            f"rows are missing in {np.sum(strides > 1)} places, first before line {lines[(strides > 1).argmax() + 1]}; "
+            "the tests start afresh after each."
+        )
+    return np.r_[0, np.cumsum(strides)].astype(int)
