@@ -8,6 +8,8 @@ import numpy as np
 from ..sim.arrays import Array
 from ..sim.network import Network
 
+UNCONFIRMED = " (unconfirmed)"
+
 
 def lasting(counts: Mapping[str, Array]) -> Array:
     """The tests that alarmed in most of their decisions during the attack, which chance seldom does.
@@ -31,7 +33,11 @@ def diagnose(counts: Mapping[int, Mapping[str, Array]], networks: Sequence[Netwo
 
 def _faults(verdicts: dict[int, str], routes: dict[tuple[int, int], tuple[int, ...]]) -> str:
     """An agent that suspects itself has a bad sensor. Otherwise its data went bad on the way, on the first link
-    whose receiver suspects it."""
+    whose receiver suspects it.
+
+    A sensor and a message that disagree can look alike whichever lies, so a sensor that only its owner suspects is
+    unconfirmed, if the owner hears anyone.
+    """
     suspicions = {(agent, int(source)) for agent, names in verdicts.items() for source in names.split()}
     sensors = {source for agent, source in suspicions if agent == source}
     links = {
@@ -39,4 +45,7 @@ def _faults(verdicts: dict[int, str], routes: dict[tuple[int, int], tuple[int, .
         for agent, source in suspicions
         if source not in sensors
     }
-    return ", ".join([*(f"sensor {car}" for car in sorted(sensors)), *(f"link {a}->{b}" for a, b in sorted(links))])
+    confirmed = {source for agent, source in suspicions if agent != source}
+    doubtful = {agent for agent, source in routes if agent != source} - confirmed
+    faults = [f"sensor {car}" + UNCONFIRMED * (car in doubtful) for car in sorted(sensors)]
+    return ", ".join([*faults, *(f"link {a}->{b}" for a, b in sorted(links))])

@@ -68,7 +68,7 @@ class Events:
         table = pd.DataFrame(rows, columns=list(_TYPES)).sort_values("step", kind="stable", ignore_index=True)
         return table.assign(time=(table.step.astype(int) * experiment.dt).round(9)).astype(_TYPES)
 
-    def _switched(self, key: tuple[str, int], on: bool) -> bool:
+    def _switched(self, key: tuple[str, int], on: bool | np.bool) -> bool:
         if on == (key in self._on):
             return False
         self._on ^= {key}

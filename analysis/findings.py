@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from .diagnosis import lasting
+from .diagnosis import UNCONFIRMED, lasting
 
 
 def run_findings(run: Any) -> list[str]:
@@ -34,6 +34,8 @@ def run_findings(run: Any) -> list[str]:
         if any(faults := rows.diagnosis.iloc[0].split(", ")):
             more = f" and {len(faults) - 6} more" * (len(faults) > 6)
             sentences.append(f"Taken together, the verdicts of {detector} point to {', '.join(faults[:6])}{more}.")
+            if any(fault.endswith(UNCONFIRMED) for fault in faults[:6]):
+                sentences[-1] += " A sensor that only its owner suspects may be right, and a message to it wrong."
     sentences += _responses(events, noun)
     if noun == "car":
         sentences += _collisions(run)
@@ -92,4 +94,5 @@ def _percent(share: float) -> str:
 
 
 def _listed(numbers: pd.Series) -> str:
-    return ", ".join(map(str, numbers[:8])) + f" or {len(numbers) - 8} more" * (len(numbers) > 8)
+    *first, last = [*map(str, numbers[:8]), *[f"{len(numbers) - 8} more"] * (len(numbers) > 8)]
+    return f"{', '.join(first)} or {last}" if first else last

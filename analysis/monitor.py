@@ -102,8 +102,11 @@ def detect(scenario: ScenarioLike, log: str | os.PathLike[str], agent: int, time
         message = "The log has lost packets, but the scenario declares none; set network.loss if they are normal."
         warnings.warn(message, WakemarkWarning, stacklevel=2)
     tests = tests_table(decisions, dt)
-    manifest = {"kind": "detection", "identity": identity([draft.scenario, agent, tests.statistic.tolist()])}
-    manifest |= {"log": Path(log).name, "versions": versions(), "scenario": as_data(draft.scenario)}  # type: ignore[dict-item]
+    manifest: dict[str, Any] = {
+        "kind": "detection",
+        "identity": identity([draft.scenario, agent, tests.statistic.tolist()]),
+    }
+    manifest |= {"log": Path(log).name, "versions": versions(), "scenario": as_data(draft.scenario)}
     return Detection(plain(manifest), {"tests": lambda: tests, "agents": lambda: _verdicts(tests)}, draft.scenario)
 
 

@@ -177,9 +177,9 @@ def tests_table(decisions: dict[tuple[int, str], list[tuple[int, float, float, s
     """The tests table, from each test's (step, statistic, threshold, suspects)."""
     blocks = []
     for (agent, name), rows in decisions.items():
-        step, statistic, threshold, suspects = (
-            np.array([row[k] for row in rows], dtype=kind) for k, kind in enumerate((int, float, float, str))
-        )
+        kinds = int, float, float, str
+        columns: list[Array] = [np.array([row[k] for row in rows], dtype=kind) for k, kind in enumerate(kinds)]
+        step, statistic, threshold, suspects = columns
         who = {"step": step, "time": (step * dt).round(9), "agent": agent, "detector": name}
         blocks.append(
             {

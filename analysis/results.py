@@ -202,7 +202,7 @@ def load_result(out: str | os.PathLike[str]) -> Any:
     try:
         if manifest["kind"] == "study":
             return _load_study(folder, manifest)
-        return _load_tables(folder, manifest, {"run": Run, "detection": Detection}[manifest["kind"]])
+        return _load_tables(folder, manifest, Detection if manifest["kind"] == "detection" else Run)
     except (KeyError, TypeError, AttributeError) as error:
         raise InputError(f"the manifest of {folder.path} is damaged: {error!r}") from None
 

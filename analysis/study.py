@@ -9,6 +9,7 @@ from numbers import Integral
 from typing import Any
 
 import joblib
+import numpy as np
 import pandas as pd
 
 from ..scenarios.batches import split
@@ -60,7 +61,7 @@ def study(
     planned = cells(scenario, grid)
     if trials * sum(len(cell.draft.lineups[0].cars) * len(cell.draft.specs) for cell in planned) > MAX_ROWS:
         raise InputError(f"the trials table would pass the limit of {MAX_ROWS:,} rows; lower --trials or sweep less")
-    manifest = {
+    manifest: dict[str, Any] = {
         "kind": "study",
         "identity": identity([[cell.labels, cell.draft.scenario] for cell in planned]),
         "seed": scenario.seed,
@@ -86,15 +87,8 @@ def study(
             manifest["trials"] = _Runner(planned, ledger, pool, batch, advance).finish(trials, width)
         result = _result(manifest, ledger, planned, scenario)
         if folder:
-            most = [
-                max(pair) for pair in zip(manifest["trials"], stored.get("finished", manifest["trials"]), strict=True)
-            ]
-            whole = (
-                result
-                if most == manifest["trials"]
-                else _result(manifest | {"trials": most}, ledger, planned, scenario)
-            )
-            _close(folder, whole, format)
+            most = manifest | {"trials": np.maximum(manifest["trials"], stored.get("finished", 0)).tolist()}
+            _close(folder, result if most == manifest else _result(most, ledger, planned, scenario), format)
     return result
 
 

@@ -13,7 +13,7 @@ from rich.console import Console
 from rich.table import Table
 
 from .findings import run_findings, study_findings
-from .rates import SHARES
+from .rates import SHARES, Estimate
 
 MOST_ROWS = 120
 
@@ -81,10 +81,10 @@ def study_table(study: Any) -> pd.DataFrame:
         if name in rates and rates[name].notna().any() and (name != "collision_rate" or rates[name].any()):
             digits = 3 if name != "false_alarm_rate" or rates[name].max() > 0.02 else 5
             estimates = rates[[name, f"{name}_low", f"{name}_high"]].itertuples(index=False)
-            table[name] = [_with_interval(*estimate, digits) for estimate in estimates]
+            table[name] = [_with_interval(estimate, digits) for estimate in estimates]
     if "false_alarms_per_hour" in str([study.manifest["scenario"]["detector"], study.swept]):
         estimates = rates.filter(regex="^false_alarms_per_hour").itertuples(index=False)
-        table["false alarms_per hour"] = [_with_interval(*estimate, 2) for estimate in estimates]
+        table["false alarms_per hour"] = [_with_interval(estimate, 2) for estimate in estimates]
     return table
 
 
@@ -110,7 +110,8 @@ def as_text(table: pd.DataFrame) -> pd.DataFrame:
     return table.astype(object).map(text)
 
 
-def _with_interval(value: Any, low: float, high: float, digits: int) -> str:
+def _with_interval(estimate: Estimate, digits: int) -> str:
+    value, low, high = estimate
     return "-" if pd.isna(value) else f"{value:.{digits}f} [{low:.{digits}f}, {high:.{digits}f}]"
 
 

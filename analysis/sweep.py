@@ -24,7 +24,7 @@ class Cell(NamedTuple):
 
 def axes(scenario: Scenario, sweep: Mapping[str, Any] | None) -> dict[str, Sequence[Any]]:
     """The swept keys of the scenario and of the call, each with its values."""
-    result = {}
+    result: dict[str, Sequence[Any]] = {}
     for key, values in (_dotted(scenario.sweep) | _dotted(sweep or {})).items():
         if isinstance(values, str) or not isinstance(values, Iterable) or not (values := tuple(map(plain, values))):
             raise InputError(f"the sweep of '{key}' needs a list of values")

@@ -1,7 +1,6 @@
 """A scenario made ready to run: files read, input checked, gains designed, thresholds calibrated."""
 
 import warnings
-from collections import OrderedDict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -35,7 +34,7 @@ MAX_TRIAL_BYTES = 2e9
 Loops = dict[str, HonestLoop]
 """Designed loops, with their calibrations, by all that defines them."""
 
-_recent: OrderedDict[str, HonestLoop] = OrderedDict()  # so that calls in a row do not design and calibrate again
+_recent: Loops = {}  # so that calls in a row do not design and calibrate again
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,15 +149,12 @@ def _honest_loop(scenario: Scenario, network: Network, loops: Loops) -> HonestLo
     )
     key = identity([cars, list(network.graph.edges), tables])
     if key not in loops:
-        loops[key] = _recent.pop(key, None) or HonestLoop(
-            build_loop(scenario, network),
-            network,
-            Plan() if scenario.plant else cruise_plan(scenario, cars),
-            scenario.calibration,
-        )
-        _recent[key] = loops[key]
+        if key not in _recent:
+            plan = Plan() if scenario.plant else cruise_plan(scenario, cars)
+            _recent[key] = HonestLoop(build_loop(scenario, network), network, plan, scenario.calibration)
+        _recent[key] = loops[key] = _recent.pop(key)  # now the newest
         if len(_recent) > 4:
-            _recent.popitem(last=False)
+            del _recent[next(iter(_recent))]
     return loops[key]
 
 

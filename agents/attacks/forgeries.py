@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from ...sim.arrays import Array, LinearMap, square_root
+from ..model import LocalModel
 from .signal import Signal
 
 
@@ -24,10 +25,11 @@ class Insider:
     def __init__(self, value: float = 0.5, forge: bool = True) -> None:
         self.value, self.forge = value, forge
         self._step: int | None = None
+        self._model: LocalModel | None = None
 
     def __call__(self, signal: Signal) -> Array:
         model = signal.model
-        if self._step is None or model is not self._model:
+        if model is not self._model:
             self._model, self._ghost = model, np.zeros((len(model.B), len(signal.active)))
             self._move = LinearMap(model.F + model.B @ model.K, model.B)
             self._show = LinearMap((model.signs[:, None] * model.C)[model.rows[model.agent]])

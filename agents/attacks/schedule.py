@@ -46,4 +46,4 @@ class Level:
 
     def __call__(self, signal: Signal) -> Array:
         values = signal.values[[name == self.channel for name in signal.channels]]
-        return ((values > self.above) | (values < self.below)).any(axis=0)
+        return np.logical_or.reduce((values > self.above) | (values < self.below))

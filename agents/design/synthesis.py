@@ -123,7 +123,8 @@ def _close(
     feedback = stable(closed, "the feedback A+BK" + ("" if shared else ", with each agent using only what it hears,"))
     unknown = system.process_noise + system.B @ system.watermark @ system.B.T
     spread = None if shared else linalg.solve_discrete_lyapunov(closed, unknown)
-    models, observer, combined = {}, 0.0, 0.0
+    models: dict[int, LocalModel] = {}
+    observer = combined = 0.0
     for agent, part in system.parts.items():
         inside = states[agent]
         local = np.ix_(inside, inside)

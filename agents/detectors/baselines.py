@@ -1,5 +1,6 @@
 """Classical detectors. They watch the innovations of a Kalman filter that is not told the watermark."""
 
+from functools import reduce
 from typing import Annotated
 
 import numpy as np
@@ -11,6 +12,11 @@ from .filters import FilterBank
 from .sliding import SlidingSum
 
 
+def _add_rows(rows: Array) -> Array:
+    """In order. NumPy's own sum would pair them up in a batch of one, and so round that trial differently."""
+    return reduce(np.add, rows)
+
+
 class _Baseline:
     def __init__(self, view: View, window: int) -> None:
         self._bank = FilterBank(view, [(view.sources, False)])
@@ -20,7 +26,7 @@ class _Baseline:
     def _energy(self, sample: Sample) -> Array:
         """The sample's χ² value. A missing innovation counts as its expectation."""
         white, present = self._bank.update(sample)
-        return sum(white**2 if present is None else white**2 + ~present)
+        return _add_rows(white**2 if present is None else white**2 + ~present)
 
 
 class Chi2(_Baseline):
@@ -66,4 +72,4 @@ class Mewma(_Baseline):
         weight = self._weight
         self._mean += weight * (self._bank.update(sample)[0] - self._mean)
         self._variance = (1 - weight) ** 2 * self._variance + weight**2
-        return sum(self._mean**2) / self._variance
+        return _add_rows(self._mean**2) / self._variance

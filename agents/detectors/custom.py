@@ -46,11 +46,15 @@ class WindowFunction:
 class Guarded:
     """A user's detector, behind checks that name it when it goes wrong."""
 
+    _inner: Any
+
     def __init__(self, view: View, window: int, plugin: Any, options: dict[str, Any]) -> None:
         self._who, self._sources = f"detector '{name_of(plugin)}'", len(view.sources)
         with blamed(self._who):
-            is_class = inspect.isclass(plugin)
-            self._inner = plugin(view, window, **options) if is_class else WindowFunction(view, window, plugin, options)
+            if inspect.isclass(plugin):
+                self._inner = plugin(view, window, **options)
+            else:
+                self._inner = WindowFunction(view, window, plugin, options)
 
     def start(self, trials: int) -> None:
         with blamed(self._who):

@@ -119,7 +119,7 @@ class SignalModel:
         if sources not in self._projections:
             seen = gramian_factor([power.T for power in self.powers], self._scaled_output(sources).T)
             squares, vectors = np.linalg.eigh(seen.T @ self.covariance @ seen)
-            order = max(1, np.count_nonzero(squares > _NEGLIGIBLE_MODE**2))
+            order = max(1, int(np.count_nonzero(squares > _NEGLIGIBLE_MODE**2)))
             hankel = np.sqrt(squares[-order:].clip(min=1e-24))
             shrink = (seen @ vectors[:, -order:] / np.sqrt(hankel)).T
             grow = self.covariance @ shrink.T / hankel

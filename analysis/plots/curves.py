@@ -1,6 +1,7 @@
 """Lines with intervals, from tables of rates."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -18,7 +19,7 @@ def lines(table: pd.DataFrame, keys: Sequence[str]) -> Iterator[tuple[int, str, 
 
 
 def with_intervals(
-    ax: Axes, x: Sequence[float], rows: pd.DataFrame, rate: str, k: int, label: str, **look: str
+    ax: Axes, x: Sequence[float], rows: pd.DataFrame, rate: str, k: int, label: str, **look: Any
 ) -> None:
     value, low, high = (rows[rate + end].to_numpy(float, na_value=float("nan")) for end in ("", "_low", "_high"))
     errors = (value - low).clip(min=0), (high - value).clip(min=0)

@@ -30,7 +30,7 @@ class StudyPlots:
     def power(
         self, x: str | None = None, rate: str | None = None, agent: int | None = None, ax: Axes | None = None
     ) -> Axes:
-        """A rate and its 95% interval against a swept key or "agent"; a line for each detector and other swept value."""
+        """A rate and its 95% interval against a swept key or "agent": a line for each detector and other key."""
         study, rate = self._study, self._rate(rate)
         x = x or next(iter(study.swept), "agent")
         one_of(x, [*study.swept, "agent"], "swept key")
@@ -46,7 +46,7 @@ class StudyPlots:
                 places = (rows[x] if numeric else rows[x].map(names.index)) + 0.4 * ((k + 0.5) / len(drawn) - 0.5)
                 with_intervals(ax, places, rows, rate, k, label, linestyle="")
         if not numeric:
-            tilt = {"rotation": 25, "ha": "right"} if sum(len(str(name)) for name in names) > 50 else {}
+            tilt: dict[str, Any] = {"rotation": 25, "ha": "right"} if sum(len(str(name)) for name in names) > 50 else {}
             ax.set_xticks(range(len(names)), [literal(name)[:40] for name in names], **tilt)
         elif min(names) > 0 and max(names) >= 50 * min(names) and x != "agent":
             ax.set_xscale("log")
@@ -96,7 +96,8 @@ class StudyPlots:
         ax, deadlines = axes(ax, "time since the onset (s)", f"share detected{whose}"), study.manifest["deadlines"]
         end = max(1.5 * max(deadlines), trials.delay.dropna().quantile(0.9) if trials.delay.notna().any() else 0)
         for k, label, rows in lines(trials, keys):
-            delays, look = np.sort(rows.delay.dropna().to_numpy(float)), series(k) | {"marker": ""}
+            delays = np.sort(rows.delay.dropna().to_numpy(float))
+            look: dict[str, Any] = series(k) | {"marker": ""}
             shares = np.arange(len(delays) + 1) / len(rows)
             ax.step(
                 np.r_[0, delays, max([end, *delays[-1:]])], np.r_[shares, shares[-1]], where="post", label=label, **look
