@@ -61,27 +61,38 @@ def _collisions(run: Any) -> list[str]:
 
 
 def study_findings(study: Any) -> list[str]:
-    """For each detector: the range of its rates over agents and cells."""
+    """For each detector: who beat chance, and the range of the rates over agents and cells."""
     rates, cells = study.rates, len(study.manifest["cells"])
     where = f" in each of {cells} cells, over {' and '.join(study.swept)}" if study.swept else ""
     sentences = [f"{_span(rates.trials, '{:,.0f}')} trials{where}."]
     for detector, rows in rates.groupby("detector", sort=False):
-        parts = []
         if rows.detection_rate.notna().any():
-            found, luck = _span(rows.detection_rate), _span(rows.chance_rate)
-            parts.append(f"detected the attack in {found} of trials, against {luck} by chance")
-        if rows.power.notna().any():
-            parts.append(f"had a power of {_span(rows.power)}")
-        if len(delays := rows.median_delay[rows.detection_rate_low > rows.chance_rate_high].dropna()):
-            parts.append(f"alarmed after a median of {_span(delays, '{:g}')} s where it beat chance")
+            sentences += _detections(rows.dropna(subset="detection_rate"), detector, study.noun)
         if rows.false_alarm_rate.notna().any():
-            parts.append(f"raised false alarms in {_span(rows.false_alarm_rate)} of honest decisions")
-        sentences.append(f"Across {study.noun}s, {detector} {'; '.join(parts) or 'made no decision'}.")
+            sentences.append(f"With {detector}, {_span(rows.false_alarm_rate)} of honest decisions were false alarms.")
     if "collision_rate" in rates and (collisions := rates.collision_rate.dropna()).any():
         sentences.append(f"Cars collided in {_span(collisions)} of trials.")
     elif "collision_rate" in rates:
         sentences.append(f"Nothing collided; the least gap was {rates.min_gap.min():.2f} m.")
     return sentences
+
+
+def _detections(rows: pd.DataFrame, detector: str, noun: str) -> list[str]:
+    """An agent counts as detecting once its interval lies above that of chance, in any cell."""
+    clear = rows.detection_rate_low > rows.chance_rate_high
+    able = rows.agent.isin(rows.agent[clear])
+    if not able.any():
+        return [f"With {detector}, no {noun} detected the attack clearly more often than by chance."]
+    found = rows[able]
+    who = f"{noun}{'s' * (found.agent.nunique() > 1)} {_listed(found.agent.drop_duplicates(), 'and')}"
+    sentence = f"With {detector}, {who} detected the attack in {_span(found.detection_rate)} of trials, "
+    sentence += f"against {_span(found.chance_rate)} by chance"
+    if len(delays := rows.median_delay[clear].dropna()):
+        sentence += f", after a median of {_span(delays, '{:.3g}')} s"
+    if found.power.notna().any():
+        sentence += f"; the power was {_span(found.power)}"
+    others = rows.agent[~able].drop_duplicates()
+    return [f"{sentence}.", *([f"It did not clearly beat chance at {noun} {_listed(others)}."] if len(others) else [])]
 
 
 def _span(values: pd.Series, style: str = "") -> str:
@@ -93,6 +104,6 @@ def _percent(share: float) -> str:
     return f"{100 * share:.2g}%" if share < 0.01 else f"{share:.1%}".replace(".0%", "%")
 
 
-def _listed(numbers: pd.Series) -> str:
+def _listed(numbers: pd.Series, word: str = "or") -> str:
     *first, last = [*map(str, numbers[:8]), *[f"{len(numbers) - 8} more"] * (len(numbers) > 8)]
-    return f"{', '.join(first)} or {last}" if first else last
+    return f"{', '.join(first)} {word} {last}" if first else last

@@ -51,10 +51,8 @@ class Guarded:
     def __init__(self, view: View, window: int, plugin: Any, options: dict[str, Any]) -> None:
         self._who, self._sources = f"detector '{name_of(plugin)}'", len(view.sources)
         with blamed(self._who):
-            if inspect.isclass(plugin):
-                self._inner = plugin(view, window, **options)
-            else:
-                self._inner = WindowFunction(view, window, plugin, options)
+            is_class = inspect.isclass(plugin)
+            self._inner = plugin(view, window, **options) if is_class else WindowFunction(view, window, plugin, options)
 
     def start(self, trials: int) -> None:
         with blamed(self._who):

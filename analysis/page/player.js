@@ -27,7 +27,7 @@ function drawLinks(x, time, attacked) {
   const links = run.links.filter(([start, stop]) => start <= time && time < stop);
   for (const [, , sender, receiver] of links) {
     const bad = attacked.has(`${sender} ${receiver}`), a = x.get(sender), b = x.get(receiver);
-    const side = b < a ? -1 : 1, y = MIDDLE + 12 * side, top = y + side * (40 + 150 * Math.abs(b - a) / WIDTH);
+    const side = b < a ? -1 : 1, y = MIDDLE + 12 * side, top = y + side * (30 + 120 * Math.abs(b - a) / WIDTH);
     const opacity = bad ? 1 : Math.max(0.03, Math.min(0.8, 20 / links.length));
     add("path", { class: bad ? "link attacked" : "link", opacity, d: `M${a} ${y} Q${(a + b) / 2} ${top} ${b} ${y}` });
     if (bad || links.length <= 30) {

@@ -1,0 +1,113 @@
+import numpy as np
+import pytest
+from pandas.testing import assert_frame_equal
+from scipy import stats
+from support import attack, detectors, quick, series
+from wakemark.analysis import run, study
+
+LINK = {"link": [3, 2], "channel": "speed"}
+
+
+def tapped(*attacks, **keys):
+    """What car 3 sent to car 2 of its speed, what arrived, and when it was attacked."""
+    messages = run(quick(attack=attacks, **keys)).messages
+    where = {"sender": 3, "receiver": 2, "channel": "speed"}
+    return (series(messages, column, **where) for column in ("sent", "received", "attacked"))
+
+
+since = np.arange(100) * 0.05
+FORMULAS = {
+    "bias": ({"value": 2}, lambda x: x[100:] + 2),
+    "ramp": ({"rate": 0.3}, lambda x: x[100:] + 0.3 * since),
+    "scale": ({"factor": 0.5}, lambda x: x[100:] / 2),
+    "sine": ({"amplitude": 2, "frequency": 0.25}, lambda x: x[100:] + 2 * np.sin(np.pi / 2 * since)),
+    "constant": ({"value": 7}, lambda x: 7),
+    "freeze": ({}, lambda x: x[99]),
+    "replay": ({"lag": 2}, lambda x: np.resize(x[60:100], 100)),
+    "delay": ({"lag": 0.5}, lambda x: x[90:190]),
+    "jam": ({"channel": None}, lambda x: np.nan),
+}
+
+
+@pytest.mark.parametrize("kind", FORMULAS)
+def test_an_attack_follows_its_formula_from_step_100(kind):
+    options, formula = FORMULAS[kind]
+    sent, received, attacked = tapped(attack(kind, **LINK | options))
+    assert np.array_equal(received[:100], sent[:100])
+    assert np.array_equal(attacked, np.arange(200) >= 100)
+    np.testing.assert_allclose(received[100:], formula(sent), atol=1e-12)
+
+
+def test_random_attacks_have_their_distributions():
+    sent, received, _ = tapped(attack(start=0, variance=4, **LINK))
+    assert stats.kstest(received - sent, stats.norm(0, 2).cdf).pvalue > 1e-3
+    _, received, _ = tapped(attack("random", 0, low=3, high=5, **LINK))
+    assert stats.kstest(received, stats.uniform(3, 2).cdf).pvalue > 1e-3
+    _, received, _ = tapped(attack("drop", 0, probability=0.2, link=[3, 2]))
+    assert stats.binomtest(np.isnan(received).sum(), 200, 0.2).pvalue > 1e-3
+
+
+def test_an_attacker_changes_nothing_before_it_starts_and_only_its_own_channel():
+    honest, attacked = run(quick()), run(quick(attack=[attack(sensor=2, channel="gap")]))
+    for name in "states", "messages", "tests":
+        assert_frame_equal(*(getattr(each, name).query("step < 100") for each in (honest, attacked)), check_exact=True)
+    sensors = attacked.sensors
+    assert (sensors.measured != sensors.reported).equals(
+        sensors.eval("agent == 2 and channel == 'gap' and step >= 100")
+    )
+
+
+def test_attackers_act_in_the_order_listed():
+    add, double = attack("bias", value=1, **LINK), attack("scale", factor=2, **LINK)
+    for attacks, formula in ((add, double), lambda x: 2 * x + 2), ((double, add), lambda x: 2 * x + 1):
+        sent, received, _ = tapped(*attacks)
+        np.testing.assert_allclose(received[100:], formula(sent[100:]))
+
+
+def test_an_intermittent_attack_keeps_its_period_and_stop():
+    *_, attacked = tapped(attack(period=1.0, duty=0.25, stop=7.1, **LINK))
+    assert np.flatnonzero(attacked).tolist() == [*range(100, 105), *range(120, 125), 140, 141]
+
+
+def test_each_trial_has_its_own_onset():
+    onsets = series(study(quick(attack=[attack(sensor=1, spread=2.0)]), 300).trials, "onset", agent=1)
+    assert (onsets.min(), onsets.max()) == (5, 6.95)
+    assert stats.chisquare(np.histogram(onsets, 4, (4.99, 6.99))[0]).pvalue > 1e-3
+
+
+@pytest.mark.parametrize("trigger", [{"channel": "speed", "below": 15}, lambda signal: signal.values[-1] < 15])
+def test_a_trigger_fires_on_what_the_attacker_sees(trigger):
+    lie, leader = attack("bias", 0, length=1.0, trigger=trigger, **LINK), {"profile": "brake", "start": 3.0}
+    sent, _, attacked = tapped(lie, leader=leader)
+    assert np.flatnonzero(attacked).tolist() == list((sent < 15).argmax() + np.arange(20))
+
+
+def test_one_attacker_can_coordinate_links():
+    def swap(signal):
+        return next(tap.values for tap in signal.taps if tap.link != signal.link)
+
+    messages = run(quick(attack=[attack(swap, 0, link=[[1, 2], [3, 2]], channel="speed")])).messages
+    messages = messages.query("receiver == 2 and channel == 'speed'")
+    assert np.array_equal(series(messages, "received", sender=1), series(messages, "sent", sender=3))
+    assert np.array_equal(series(messages, "received", sender=3), series(messages, "sent", sender=1))
+
+
+def test_an_insider_tells_everyone_the_same_lie_and_itself_the_truth():
+    result = run(quick(attack=[attack("insider", car=2)]))
+    told = [series(result.messages, "received", sender=2, receiver=car) for car in (1, 3)]
+    assert np.array_equal(*told)
+    assert np.abs(told[0] - series(result.messages, "sent", sender=2, receiver=1)).max() > 0.1
+    assert result.sensors.measured.equals(result.sensors.reported)
+
+
+def test_a_stealthy_attacker_stays_within_its_risk_and_twice_its_push_does_not():
+    scenario = quick(detector=detectors("chi2"), attack=[attack("stealthy", sensor=2, channel="gap", risk=0.1)])
+    sensors = run(scenario).sensors
+    push = series(sensors, "reported", agent=2, channel="gap") - series(sensors, "measured", agent=2, channel="gap")
+
+    def excess(factor):
+        lie = attack(lambda signal: signal.values + factor * push[signal.step], sensor=2, channel="gap")
+        rates = study(scenario.set({"attack": [lie], "deadline": 5.0}), 1000).rates
+        return max((rates.detection_rate - rates.chance_rate).max(), (rates.power - rates.false_alarm_rate).max())
+
+    assert excess(1) < 0.1 + 0.05 < excess(2)

@@ -1,0 +1,88 @@
+import json
+
+import numpy as np
+import pytest
+from pandas.testing import assert_frame_equal
+from support import attack, detectors, quick, series
+from wakemark.agents.detectors import DETECTORS
+from wakemark.analysis import detection_delay, roc, run, study, undetected_gap_error, watermark_cost
+from wakemark.sim import InputError
+
+FAINT = [attack(sensor=1, variance=0.003, stop=8.0)]
+
+
+def test_rates_are_what_a_plain_count_of_the_runs_gives():
+    scenario, counts = quick(attack=FAINT), []
+    for trial in range(12):
+        tests, honest = (run(each, trial).tests.query("agent == 1") for each in (scenario, quick()))
+        spans = "step < 100", "119 <= step < 160"
+        soon = [each.query("100 <= step < 120").alarm.any() for each in (tests, honest)]
+        counts.append([*(tests.query(span).alarm.mean() for span in spans), *soon])
+    found = study(scenario, 12).rates.loc[0, ["false_alarm_rate", "power", "detection_rate", "chance_rate"]]
+    np.testing.assert_allclose(found.to_numpy(float), np.mean(counts, axis=0))
+
+
+def test_outcomes_are_what_the_states_show():
+    result = run(quick(duration=30, attack=[attack("ramp", sensor=2, channel="gap", rate=1)]))
+    car = result.agents.iloc[1]
+    gap, push = (series(result.states, name, car=2) for name in ("gap", "acceleration"))
+    closing, crash = series(result.states, "speed", car=2) - series(result.states, "speed", car=1), (gap <= 0).argmax()
+    assert (car.min_gap, car.impact_speed, car.warned) == (gap.min(), closing[crash], True)
+    assert car.collision_time == pytest.approx(crash * 0.05)
+    assert car.rms_jerk == pytest.approx(np.sqrt(np.mean(np.diff(push) ** 2)) / 0.05)
+    assert f"Car 2 hit the car ahead at {car.collision_time:g} s" in repr(result)
+
+
+@pytest.mark.parametrize("model", ["kinematic", "cacc"])
+@pytest.mark.filterwarnings("ignore:Kinematic cars")
+def test_a_trial_is_the_same_alone_and_in_any_batch(model):
+    keys = {"network": {"loss": 0.2, "jitter": 0.08}, "detector": detectors(*list(DETECTORS)[:3])}
+    keys |= {"attack": [attack(link=[1, 2], spread=2.0)], "response__kind": "fallback", "platoon__model": model}
+    together = study(quick(**keys), 9).trials
+    assert_frame_equal(study(quick(**keys), 9, batch=5).trials, together, check_exact=True)
+    alone, row = run(quick(**keys), 7).agents, together.query("trial == 7").reset_index(drop=True)
+    assert_frame_equal(alone, row[alone.columns], check_exact=True, check_dtype=False)
+
+
+def test_a_cell_of_a_sweep_equals_a_study_of_its_own():
+    swept = study(quick(attack=FAINT), 20, sweep={"platoon.size": [3, 4], "network.topology": ["PF", "full"]})
+    assert swept.swept == ["platoon.size", "network.topology"]
+    cell = swept.trials.query("`platoon.size` == 3 and `network.topology` == 'full'").drop(columns=swept.swept)
+    assert_frame_equal(cell.reset_index(drop=True), study(quick(attack=FAINT), 20).trials)
+    assert json.loads(json.dumps(swept.to_dict(), allow_nan=False))["rates"][0]["min_gap"] is None
+
+
+def test_every_cell_is_checked_before_any_runs(tmp_path):
+    with pytest.raises(InputError, match="with platoon.size=2: .*no agent 3"):
+        study(quick(attack=[attack(sensor=3)]), 10, sweep={"platoon.size": [3, 2]}, out=tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_study_stops_once_its_intervals_are_narrow_enough():
+    rates = study(quick(attack=FAINT), 100_000, width=0.08).rates
+    assert rates.trials[0] == 1000  # a share near a half needs 600, and the rounds double from 250
+    assert (rates.chance_rate_high - rates.chance_rate_low).max() < 0.08
+
+
+def test_a_roc_curve_rises_and_passes_through_the_studys_power():
+    curve = roc(quick(attack=FAINT), 1000).curves.query("agent == 1").set_index("false_alarm_rate").power
+    assert curve.is_monotonic_increasing
+    assert curve[0.05] == pytest.approx(study(quick(precision=0.03, attack=FAINT), 1000).rates.power[0], abs=0.03)
+
+
+def test_fewer_false_alarms_cost_delay():
+    table = detection_delay(quick(attack=[attack(sensor=1, variance=0.01)]), [20, 200], 200).query("agent == 1")
+    assert table.median_delay.is_monotonic_decreasing
+    assert table.median_delay.nunique() == 2
+
+
+def test_a_louder_watermark_buys_power_with_acceleration():
+    table = watermark_cost(quick(attack=[attack("replay", sensor="all", lag=5)]), [0.02, 2], 100).query("agent == 1")
+    assert table.power.iloc[0] < 0.3 < 0.9 < table.power.iloc[1]
+    assert table.rms_acceleration.iloc[1] == pytest.approx(np.sqrt(2), rel=0.05)
+
+
+def test_an_undetected_attacker_adds_gap_error():
+    table = undetected_gap_error(quick(attack=[attack(sensor=2, channel="gap")]), trials=100)
+    assert (table.gap_error > 1.5 * table.honest_gap_error).all()
+    assert table.power.max() < 0.2

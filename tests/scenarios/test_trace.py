@@ -1,0 +1,120 @@
+import contextlib
+import warnings
+
+import numpy as np
+import openpyxl
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import SHARED, needs_shared
+from wakemark.scenarios import read_trace
+from wakemark.scenarios.files.delays import read_delays
+from wakemark.sim import InputError, WakemarkWarning
+
+pytestmark = pytest.mark.filterwarnings("ignore::wakemark.sim.WakemarkWarning")
+
+
+def read(tmp_path, content, **options):
+    (tmp_path / "t.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
+    return read_trace(tmp_path / "t.csv", **options)
+
+
+@needs_shared
+@pytest.mark.parametrize(
+    ("name", "options", "wanted"),
+    [
+        ("hwycol.txt", {}, (766, 765, 26.778, 16506.5)),
+        ("uddscol.txt", {}, (1370, 1369, 25.347, 11990.2)),
+        ("fastsim_us06.csv", {}, (601, 600, 35.897, 12887.6)),
+        ("NEDC_title.csv", {}, (1181, 1180, 33.333, 10871.1)),
+        ("NEDC.xlsx", {}, (362, 1180, 33.333, 11013.2)),
+        ("carculator_car.csv", {"speed": "WLTC", "unit": "km/h"}, (1801, 1800, 36.472, 23262.4)),
+        ("dynamic_part22.csv", {"speed": "Speed1", "unit": "m/s"}, (329, 32.8, 8.264, 255.1)),
+        ("data5.csv", {"time": "Time", "speed": "leader_GPS_speed", "unit": "m/s"}, (4000, 399.9, 26.833, 4590.8)),
+        ("i24_drive.csv", {"speed": "Velocity", "unit": "km/h"}, (4059, 405.8, 37.422, 12947.4)),
+    ],
+)
+def test_public_files_give_their_known_values(name, options, wanted):
+    trace = read_trace(SHARED / "data" / name, **options)
+    assert (trace.rows, round(trace.duration, 1), round(trace.max_speed, 3), round(trace.distance, 1)) == wanted
+    with pytest.raises(InputError, match="--") if options else contextlib.nullcontext():
+        read_trace(SHARED / "data" / name)
+
+
+@given(
+    speeds=st.lists(st.integers(0, 1500), min_size=3, max_size=12),
+    style=st.sampled_from([",.", ";.", ";,", "\t.", "\t,", " ."]),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
+    end=st.sampled_from(["\n", "\r\n", "\r"]),
+    title=st.sampled_from([[], ["Fahrt über Land"], ["# logger 3", "", "date: 2020-01-01"]]),
+    quote=st.sampled_from(["", '"']),
+    first=st.sampled_from([0, 430, 1_700_000_000]),
+)
+def test_a_trace_reads_the_same_however_it_was_saved(tmp_path, speeds, style, encoding, end, title, quote, first):
+    rows = [[f"{first + k / 2:.1f}", f"{speed / 10:.1f}"] for k, speed in enumerate(speeds)]
+    lines = [
+        style[0].join(quote + cell.replace(".", style[1]) + quote for cell in row)
+        for row in [["time(s)", "speed(km/h)"], *rows]
+    ]
+    trace = read(tmp_path, end.join([*title, *lines, "", ""]).encode(encoding))
+    np.testing.assert_allclose(trace.time, np.arange(len(speeds)) / 2)
+    np.testing.assert_allclose(trace.speed, np.array(speeds) / 36)
+
+
+def test_a_workbook_reads_like_text(tmp_path):
+    book = openpyxl.Workbook()
+    for row in ["A drive"], [], ["t (ms)", "v (mph)"], [0, 0], [500, 12.5], [1000, 25]:
+        book.active.append(row)
+    book.create_sheet("empty")
+    book.save(tmp_path / "t.xlsx")
+    assert read_trace(tmp_path / "t.xlsx").distance == pytest.approx(12.5 * 0.44704)
+
+
+def test_clock_times_cross_midnight(tmp_path):
+    assert read(tmp_path, "time,speed m/s\n23:59:59,1\n00:00:00,2\n00:00:01,3\n").time.tolist() == [0, 1, 2]
+
+
+@pytest.mark.parametrize(
+    ("rows", "note"),
+    [
+        ("0,1\n2,3\n1,2\n", "sorted"),
+        ("0,1\n1,2\n2,\n3,4\n4,5\n", "blank in 1 of 5"),
+        ("0,1\n1,2\n2,3\n9,3\n", "bridged"),
+    ],
+)
+def test_what_was_mended_is_said(tmp_path, rows, note):
+    with pytest.warns(WakemarkWarning) as caught:
+        assert read(tmp_path, f"time,speed (m/s)\n{rows}").speed[:2].tolist() == [1, 2]
+    assert note in " ".join(str(each.message) for each in caught)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("time,speed\n0,1\n1,2\n", "--unit"),
+        ("time,speed1 (mph),speed2 (mph)\n0,1,1\n1,2,2\n", "--speed"),
+        ("time,speed (mph)\n0,1\n1,2\n2,3x\n3,4\n4,5\n", "line 4"),
+        ("", "no rows"),
+    ],
+)
+def test_nothing_is_guessed(tmp_path, text, cause):
+    with pytest.raises(InputError, match=cause):
+        read(tmp_path, text)
+
+
+PIECES = ["time", "speed (m/s)", "0", "1", "2.5", "1,5", "1e400", "nan", "-", "12:00:01", "#", '"', "\0", "é", "(ms)"]
+garbage = st.lists(st.sampled_from([*PIECES, *",,;\t \n\n\r"]), max_size=40).map("".join)
+
+
+@given(st.sampled_from(["", "time,speed (m/s)\n0,1\n1,2\n"]), garbage.map(str.encode) | st.binary(max_size=60))
+def test_any_bytes_give_a_trace_or_a_clear_error(tmp_path, start, rest):
+    with contextlib.suppress(InputError):
+        trace = read(tmp_path, start.encode() + rest)
+        assert np.isfinite(trace.distance)
+        assert (np.diff(trace.time) > 0).all()
+
+
+def test_measured_delays_are_read_in_seconds(tmp_path):
+    (tmp_path / "d.txt").write_text("packet\tdelay(ms)\n1\t19\n2\t287\n")
+    with warnings.catch_warnings(action="error"):
+        assert read_delays(tmp_path / "d.txt").tolist() == [0.019, 0.287]
