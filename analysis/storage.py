@@ -111,11 +111,8 @@ class Folder:
         try:
             if not name.endswith(".csv"):
                 return pd.read_parquet(self.path / name)
-            missing = {column: [""] for column, kind in (types or {}).items() if column not in _MAY_BE_EMPTY}
-            table = pd.read_csv(
-                self.path / name, dtype=types, keep_default_na=False, na_values=missing, float_precision="round_trip"
-            )
-        except (OSError, ValueError) as error:
+            table = _read_csv(self.path / name, types or {})
+        except (OSError, ValueError, KeyError) as error:
             raise InputError(f"cannot read {self.path / name}: {error}") from None
         return _with_texts(table, lambda texts: texts.str.replace(f"^'(?={_FORMULA})", "", regex=True))
 
@@ -142,6 +139,16 @@ class Folder:
             raise InputError(
                 f"cannot write {path}: {reason}. What was saved is intact; mend that and run the same command again"
             ) from None
+
+
+def _read_csv(path: Path, types: dict[str, str]) -> pd.DataFrame:
+    """Arrow's reader gives back every bit of a float."""
+    from pyarrow import csv
+
+    texts = {column: "string" for column, kind in types.items() if kind == "string"}
+    options = csv.ConvertOptions(column_types=texts, null_values=[""], strings_can_be_null=True)
+    table = csv.read_csv(path, parse_options=csv.ParseOptions(newlines_in_values=True), convert_options=options)
+    return table.to_pandas().astype(types).fillna(dict.fromkeys(set(_MAY_BE_EMPTY) & set(types), ""))
 
 
 def _defused(table: pd.DataFrame) -> pd.DataFrame:

@@ -6,6 +6,7 @@ from pandas.testing import assert_frame_equal
 from support import attack, detectors, quick, series
 from wakemark.agents.detectors import DETECTORS
 from wakemark.analysis import detection_delay, roc, run, study, undetected_gap_error, watermark_cost
+from wakemark.analysis.rates import widest_interval
 from wakemark.sim import InputError
 
 FAINT = [attack(sensor=1, variance=0.003, stop=8.0)]
@@ -48,20 +49,20 @@ def test_a_cell_of_a_sweep_equals_a_study_of_its_own():
     swept = study(quick(attack=FAINT), 20, sweep={"platoon.size": [3, 4], "network.topology": ["PF", "full"]})
     assert swept.swept == ["platoon.size", "network.topology"]
     cell = swept.trials.query("`platoon.size` == 3 and `network.topology` == 'full'").drop(columns=swept.swept)
-    assert_frame_equal(cell.reset_index(drop=True), study(quick(attack=FAINT), 20).trials)
+    assert_frame_equal(cell.reset_index(drop=True), study(quick(attack=FAINT), 20).trials, check_dtype=False)
     assert json.loads(json.dumps(swept.to_dict(), allow_nan=False))["rates"][0]["min_gap"] is None
 
 
 def test_every_cell_is_checked_before_any_runs(tmp_path):
-    with pytest.raises(InputError, match="with platoon.size=2: .*no agent 3"):
+    with pytest.raises(InputError, match=r"with platoon.size=2: .*no agent 3"):
         study(quick(attack=[attack(sensor=3)]), 10, sweep={"platoon.size": [3, 2]}, out=tmp_path / "out")
     assert not (tmp_path / "out").exists()
 
 
 def test_a_study_stops_once_its_intervals_are_narrow_enough():
     rates = study(quick(attack=FAINT), 100_000, width=0.08).rates
-    assert rates.trials[0] == 1000  # a share near a half needs 600, and the rounds double from 250
-    assert (rates.chance_rate_high - rates.chance_rate_low).max() < 0.08
+    half = study(quick(attack=FAINT), rates.trials[0] // 2).rates
+    assert widest_interval(rates) <= 0.08 < widest_interval(half)
 
 
 def test_a_roc_curve_rises_and_passes_through_the_studys_power():

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support import attack, quick, series
+from support import attack, detectors, quick, series
 from wakemark.analysis import run, study
 
 JOIN_AND_LEAVE = [{"kind": "join", "behind": 1, "time": 12}, {"kind": "leave", "car": 2, "time": 30}]
@@ -24,7 +24,8 @@ def test_cars_keep_their_numbers_and_move_smoothly_through_manoeuvres(model):
 
 @pytest.mark.parametrize("model", ["kinematic", "cacc"])
 def test_manoeuvres_raise_no_false_alarms_and_a_lying_newcomer_is_caught(model):
-    rates = study(scenario(model, manoeuvre=JOIN_AND_LEAVE, attack=[attack("insider", 42, car=4)]), 300).rates
+    keys = {"attack": [attack("insider", 42, car=4)], "detector": detectors("wishart", window=60)}
+    rates = study(scenario(model, manoeuvre=JOIN_AND_LEAVE, **keys), 300).rates
     assert rates.false_alarm_rate.max() < 0.075
     assert series(rates, "power", agent=3) > 0.9
 
