@@ -21,11 +21,9 @@ def run_findings(run: Any) -> list[str]:
             continue
         caught = rows[lasting(rows)]
         for row in caught.head(5).itertuples():
-            names = row.suspects.replace(" ", " and ")
+            names = _named(noun, row.suspects.split())
             when = "at once" if row.delay == 0 else f"after {row.delay:g} s"
-            sentences.append(
-                f"{noun.title()} {row.agent} detected it with {detector} {when}, and suspects {noun} {names}."
-            )
+            sentences.append(f"{noun.title()} {row.agent} detected it with {detector} {when}, and suspects {names}.")
         if len(caught) > 5:
             sentences.append(f"So did {len(caught) - 5} more {noun}s, the last after {caught.delay.max():g} s.")
         if len(others := rows[~lasting(rows)]):
@@ -78,13 +76,13 @@ def study_findings(study: Any) -> list[str]:
 
 
 def _detections(rows: pd.DataFrame, detector: str, noun: str) -> list[str]:
-    """An agent counts as detecting once its interval lies above that of chance, in any cell."""
-    clear = rows.detection_rate_low > rows.chance_rate_high
+    """An agent counts as detecting if, in any cell, its interval lies above that of chance or most windows alarm."""
+    clear = (rows.detection_rate_low > rows.chance_rate_high) | (rows.power_low.fillna(0) > 0.5)
     able = rows.agent.isin(rows.agent[clear])
     if not able.any():
         return [f"With {detector}, no {noun} detected the attack clearly more often than by chance."]
     found = rows[able]
-    who = f"{noun}{'s' * (found.agent.nunique() > 1)} {_listed(found.agent.drop_duplicates(), 'and')}"
+    who = _named(noun, found.agent.unique())
     sentence = f"With {detector}, {who} detected the attack in {_span(found.detection_rate)} of trials, "
     sentence += f"against {_span(found.chance_rate)} by chance"
     if len(delays := rows.median_delay[clear].dropna()):
@@ -104,6 +102,10 @@ def _percent(share: float) -> str:
     return f"{100 * share:.2g}%" if share < 0.01 else f"{share:.1%}".replace(".0%", "%")
 
 
-def _listed(numbers: pd.Series, word: str = "or") -> str:
+def _named(noun: str, numbers: Any) -> str:
+    return f"{noun}{'s' * (len(numbers) > 1)} {_listed(numbers, 'and')}" if len(numbers) else "nobody in particular"
+
+
+def _listed(numbers: Any, word: str = "or") -> str:
     *first, last = [*map(str, numbers[:8]), *[f"{len(numbers) - 8} more"] * (len(numbers) > 8)]
     return f"{', '.join(first)} {word} {last}" if first else last

@@ -38,7 +38,11 @@ def test_outcomes_are_what_the_states_show():
 @pytest.mark.filterwarnings("ignore:Kinematic cars")
 def test_a_trial_is_the_same_alone_and_in_any_batch(model):
     keys = {"network": {"loss": 0.2, "jitter": 0.08}, "detector": detectors(*list(DETECTORS)[:3])}
-    keys |= {"attack": [attack(link=[1, 2], spread=2.0)], "response__kind": "fallback", "platoon__model": model}
+    keys |= {
+        "attack": [attack(link=[1, 2], spread=2.0)],
+        "response__kind": "fallback",
+        "platoon": {"model": model, "size": 2},
+    }
     together = study(quick(**keys), 9).trials
     assert_frame_equal(study(quick(**keys), 9, batch=5).trials, together, check_exact=True)
     alone, row = run(quick(**keys), 7).agents, together.query("trial == 7").reset_index(drop=True)

@@ -1,6 +1,5 @@
 import os
 import signal
-import socket
 import sys
 import threading
 import time
@@ -64,8 +63,6 @@ def test_a_study_survives_the_death_of_a_dask_worker(cluster, tmp_path):
     assert_frame_equal(found, study(scenario, 200).trials, check_exact=True)
 
 
-def test_a_scheduler_that_does_not_answer_is_named():
-    with socket.socket() as silent:
-        silent.bind(("127.0.0.1", 0))
-        with pytest.raises(InputError, match="no Dask scheduler answers"):
-            study(quick(), 1, scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}")
+def test_an_address_that_cannot_be_used_is_named():
+    with pytest.raises(InputError, match="no Dask scheduler answers at 'pigeon"):
+        study(quick(), 1, scheduler="pigeon://127.0.0.1:1")

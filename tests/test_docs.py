@@ -1,0 +1,77 @@
+"""The manual's code and the examples run, with few trials and rough thresholds."""
+
+import importlib
+import re
+import runpy
+import shlex
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+from support import ROOT, attack, quick
+from typer.testing import CliRunner
+from wakemark import analysis
+from wakemark.cli.commands import app
+from wakemark.scenarios import Scenario, calibration, experiment, schema
+from wakemark.scenarios.tables import Table
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+BLOCK = re.compile(r"^```(python|sh|toml|csv)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+def text(page):
+    return page.read_text(encoding="utf-8")
+
+
+@pytest.fixture(autouse=True)
+def in_haste(tmp_path, monkeypatch):
+    study = analysis.study
+    monkeypatch.chdir(tmp_path)
+    for module in analysis, importlib.import_module("wakemark.analysis.tradeoffs"):
+        monkeypatch.setattr(module, "study", lambda scenario, trials, **keys: study(scenario, 30, **keys))
+    monkeypatch.setattr(calibration, "FINE", 0.15)
+    monkeypatch.setattr(calibration, "COARSE", 0.15)
+    monkeypatch.setattr(experiment, "_recent", {})
+    yield
+    plt.close("all")
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(text(page))], ids=lambda page: page.name)
+def test_the_code_of_a_page_runs_in_order(page):
+    names = {}
+    for language, code in BLOCK.findall(text(page)):
+        if language == "python":
+            exec(code, names)
+        elif language == "sh":
+            for line in re.findall("^wakemark (.*)", code, re.MULTILINE):
+                result = CliRunner().invoke(app, shlex.split(line, comments=True), catch_exceptions=False)
+                assert result.exit_code == 0, result.output
+        else:  # a file, named in its first line
+            Path(code.split()[1]).write_text(code, encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("name", "says"),
+    [("demo", "sensor 1, link 3->2"), ("plugins", "Car 2 detected it with drift"), ("tradeoffs", "worst_gap_error")],
+)
+def test_an_example_runs(name, says, capsys):
+    runpy.run_path(str(ROOT / "examples" / f"{name}.py"))
+    assert says in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text(page)):
+        target = page.parent / path if path else page
+        assert target.exists()
+        assert not anchor or re.search(f"^#+ {anchor.replace('-', '.')}$", text(target), re.MULTILINE | re.IGNORECASE)
+
+
+def test_the_reference_has_every_key_and_column():
+    tables = [each for each in vars(schema).values() if isinstance(each, type) and issubclass(each, Table)]
+    names = {key for table in (Scenario, *tables) for key in table.model_fields}
+    scenario = quick(attack=[attack(sensor=1)])
+    for result in analysis.run(scenario), analysis.study(scenario, 2):
+        names |= {re.sub("_(low|high)$", "", column) for name in result.TABLES for column in getattr(result, name)}
+    reference = text(ROOT / "docs" / "reference.md")
+    assert [name for name in names if not re.search(rf"[`.]{name}[`.]|### {name}\n", reference)] == []
