@@ -15,6 +15,11 @@ from .wishart import require_watermark
 _ENERGY, _MEAN, _LOSSES, _RATIO = range(4)
 _WITNESSES = 2
 """Each source is checked for consistency against this many others: those that say most about it."""
+_TOO_QUIET = 1.5
+"""Too little energy, as of a frozen reading, counts from this many standard deviations further out than too much.
+
+So it takes next to nothing of the false-alarm rate.
+"""
 
 
 class _Part(NamedTuple):
@@ -130,5 +135,7 @@ def _score(
             elif kind == _MEAN:
                 value = abs(value)
             score = slope * value + offset
+            if kind == _ENERGY:
+                score = max(score, -score - _TOO_QUIET)
             statistic[t] = max(statistic[t], score)
             evidence[owner, t] = max(evidence[owner, t], min(score, cap) - 2)

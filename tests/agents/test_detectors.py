@@ -88,6 +88,7 @@ REPLAY = attack("replay", 15, sensor="all", lag=15)
         (attack("replay", 15, link=[3, 1], lag=15), 100, 0.2, 0.89, 1),
         (attack("noise", 15, sensor=1, variance=0.001), 100, 0.2, 0.93, 1),
         (attack("ramp", 15, sensor=2, channel="gap", rate=0.1), 100, 0.2, 0.97, 1),
+        (attack("constant", 15, link=[3, 1], channel="speed", value=20), 100, 0.2, 0.95, 1),
         (REPLAY, 100, 0.02, 0.68, 1),
         (REPLAY, 100, 1e-6, 0, 0.08),  # without a watermark nothing can tell, so more would be cheating
     ],
