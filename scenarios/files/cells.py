@@ -27,7 +27,7 @@ def read_rows(path: Path, sheet: str | None = None) -> tuple[list[Row], str | No
         raise InputError(f"{path.name} is an old Excel file; save it as .xlsx or .csv")
     if data.startswith(b"PK\x03\x04"):
         return _workbook(path, data, sheet), None
-    lines = [(number, line) for number, line in enumerate(read_text(path).split("\n"), 1) if line.strip()]
+    lines = _lines(read_text(path))
     if lines and (declared := re.fullmatch('"?sep=(.)"?', lines[0][1].strip(" "))):
         delimiter, lines = declared[1], lines[1:]
     else:
@@ -45,6 +45,17 @@ def split(line: str, delimiter: str) -> list[str]:
     if '"' in line and delimiter not in '" \n' and len(line) < csv.field_size_limit():
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
     return [cell.strip().removeprefix("'").removeprefix('="').removesuffix('"') for cell in cells]
+
+
+def _lines(text: str) -> list[tuple[int, str]]:
+    """The lines that are not empty, with their numbers. A quoted cell may run over a few, as a wrapped header does."""
+    lines = text.split("\n")
+    odd = [k for k, line in enumerate(lines) if line.count('"') % 2]
+    for start, end in zip(odd[::2], odd[1::2], strict=False):
+        opens, closes = re.search('(^|[,;\t])"[^"]*$', lines[start]), re.match('[^"]*"([,;\t]|$)', lines[end])
+        if opens and closes and not any(is_number(line[:1]) for line in lines[start + 1 : end]):
+            lines[start : end + 1] = [" ".join(lines[start : end + 1])] + [""] * (end - start)
+    return [(number, line) for number, line in enumerate(lines, 1) if line.strip()]
 
 
 def _fit(lines: list[str], delimiter: str) -> float:

@@ -16,9 +16,8 @@ def read_delays(path: Path, column: Any = None, unit: str | None = None) -> Arra
     """The delays of a file, in seconds."""
     table = DataTable(path)
     if column is None:
-        filled = table.filled()
-        named = [k for k in filled if re.search("delay|latency|rtt", table.names[k].lower())]
-        index = table.only(named or filled, "delay", "the key delay_column")
+        named = table.named(re.compile("delay|latency|rtt").search)
+        index = table.only(named or table.filled(), "delay", "the key delay_column")
     else:
         index = table.find(column, "delay_column")
     unit = units.given_unit(unit, units.TIME, "delay_unit") if unit else units.unit_in(table.names[index], units.TIME)
@@ -31,6 +30,6 @@ def read_delays(path: Path, column: Any = None, unit: str | None = None) -> Arra
     if blank.all():
         raise InputError(f"{table.label(index)} of {table.file} has no delays")
     if blank.any():
-        table.notes.append(f"{blank.sum()} blank delays were left out; if those packets were lost, set `loss`.")
+        table.notes.append(f"blank delays ({blank.sum()}) were left out; if those packets were lost, set `loss`.")
     table.warn()
     return delays[~blank].round(12)

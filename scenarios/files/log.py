@@ -75,7 +75,7 @@ def _steps(table: DataTable, times: Array, lines: list[int], dt: float) -> Array
         raise InputError(f"{table.file}, line {lines[strides.argmin() + 1]}: a second row for one sample; keep one")
     if (strides > 1).any():
         table.notes.append(
-            f"rows are missing in {np.sum(strides > 1)} places, first before line {lines[(strides > 1).argmax() + 1]}; "
-            "the tests start afresh after each."
+            f"rows are missing, first before line {lines[(strides > 1).argmax() + 1]}; the tests start afresh after "
+            f"each gap ({np.sum(strides > 1)} in all)."
         )
     return np.r_[0, np.cumsum(strides)].astype(int)

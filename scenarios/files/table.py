@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -35,9 +36,10 @@ class DataTable:
         if first is None:
             raise InputError(f"{self.file} has no rows of numbers")
         above = [k for k in range(first) if self._is_words(rows[k])]
-        self.rows = self._without_clutter(
-            rows[above[-1] + 1 :] if above else rows[first:], rows[above[-1]] if above else None
-        )
+        if above:
+            self.rows = self._without_clutter(rows[above[-1] + 1 :], rows[above[-1]])
+        else:
+            self.rows = self._without_clutter(self._without_title(rows, first), None)
         width = max(max(k for k, cell in enumerate(row.cells) if cell) + 1 for row in self.rows)
         self.has_header = bool(above)
         self.names = self._names([rows[k] for k in above[-2:]], width) if above else [""] * width
@@ -54,6 +56,17 @@ class DataTable:
             for k in range(len(self.names))
             if any(k < len(row.cells) and _is_value(row.cells[k]) for row in self.rows)
         ]
+
+    def named(self, *tests: Callable[[str], Any]) -> list[int]:
+        """The columns whose names pass the first test that any passes.
+
+        Those without numbers come last, but they count: else a spoilt column would give way to an unrelated one.
+        """
+        for columns in self.filled(), range(len(self.names)):
+            for test in tests:
+                if found := [k for k in columns if test(units.words(self.names[k]))]:
+                    return found
+        return []
 
     def find(self, wanted: Any, option: str) -> int:
         """The column that a user names, by its header (with or without the unit) or its number from 1."""
@@ -128,8 +141,16 @@ class DataTable:
         cells = row.cells if self._delimiter == " " else self._numeric_cells(row)
         return any(map(_is_text, row.cells)) and not any(map(_is_value, cells)) and not all(map(is_blank, cells))
 
+    def _without_title(self, rows: list[Row], first: int) -> list[Row]:
+        """With no header, a row that is mostly numbers is data with a spoilt cell, and not a title."""
+        while first and 2 * sum(map(_is_value, self._numeric_cells(rows[first - 1]))) > len(self._numeric):
+            first -= 1
+        if any(not _is_comment(row) and any(map(_is_value, row.cells)) for row in rows[:first]):
+            self.notes.append(f"what stands before line {rows[first].line} was taken for a title and left out.")
+        return rows[first:]
+
     def _without_clutter(self, rows: list[Row], header: Row | None) -> list[Row]:
-        rows = [row for row in rows if not row.cells[0].startswith(("#", "%", "//")) or is_blank(row.cells[0])]
+        rows = [row for row in rows if not _is_comment(row)]
         rows = [row for row in rows if header is None or row.cells != header.cells]
         end = len(rows)
         while end > 1 and (self._is_words(rows[end - 1]) or (0 in self._numeric and _is_label(rows[end - 1].cells[0]))):
@@ -184,6 +205,13 @@ def _is_value(cell: str) -> bool:
 
 def _is_text(cell: str) -> bool:
     return not is_blank(cell) and not _is_value(cell)
+
+
+def _is_comment(row: Row) -> bool:
+    """A spreadsheet's errors, such as #DIV/0! and ####, only look like comments."""
+    cell = row.cells[0]
+    failed = any(row.cells[1:]) and re.fullmatch(r"#[A-ZÀ-Ý/0]+[!?]|#{3,}", cell)
+    return cell.startswith(("#", "%", "//")) and not is_blank(cell) and not failed
 
 
 def _is_label(cell: str) -> bool:

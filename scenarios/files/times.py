@@ -13,19 +13,21 @@ from .numbers import is_blank
 from .table import CLOCK, DataTable
 
 _TIME_WORDS = re.compile(r"time|(?<![a-z])(?:t|zeit|temps|tiempo|tempo|clock|epoch|elapsed|utc)(?![a-z])|时间|時間")
-SPEED_WORDS = re.compile(r"speed|veloci|geschwindigkeit|vitesse|(?<![a-z])(?:v|vel|spd)(?![a-z])|速度|车速|車速")
+SPEED_WORDS = re.compile(  # Chinese "acceleration" ends in "speed"
+    r"speed|veloci|geschwindigkeit|vitesse|(?<![a-z])(?:v|vel|spd)(?![a-z])|(?<!加)速度|车速|車速"
+)
 DAY = 86_400
 
 
 def time_column(table: DataTable, wanted: Any) -> int:
     if wanted is not None:
         return table.find(wanted, "--time")
-    filled = table.filled()
-    plausible = [k for k in filled if not SPEED_WORDS.search(units.words(table.names[k]))]
-    named = [k for k in plausible if _TIME_WORDS.search(units.words(table.names[k]))]
-    candidates = named or [k for k in plausible if units.unit_in(table.names[k], units.TIME)]
-    if not candidates and len(filled) == 2:  # of two columns, time is the one that only rises
-        candidates = [k for k in plausible if _rises(table, k)]
+    candidates = table.named(
+        lambda name: _TIME_WORDS.search(name) and not SPEED_WORDS.search(name),
+        lambda name: units.unit_in(name, units.TIME) and not SPEED_WORDS.search(name),
+    )
+    if not candidates and len(filled := table.filled()) == 2:  # of two columns, time is the one that only rises
+        candidates = [k for k in filled if not SPEED_WORDS.search(units.words(table.names[k])) and _rises(table, k)]
     return table.only(candidates, "time", "--time (key: time)")
 
 

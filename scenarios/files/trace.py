@@ -91,12 +91,9 @@ def _speed_column(table: DataTable, wanted: Any, time: int) -> int:
                 f"{table.label(time)} of {table.file} cannot be both time and speed; check --time and --speed"
             )
         return column
-    others = [k for k in table.filled() if k != time]
-    names = {
-        k: units.words(table.names[k]).replace("加速度", "") for k in others
-    }  # Chinese "acceleration" ends in "speed"
-    named = [k for k, name in names.items() if SPEED_WORDS.search(name) or units.unit_in(name, units.SPEED)]
-    return table.only(named or others, "speed", "--speed (key: speed)")
+    named = table.named(lambda name: SPEED_WORDS.search(name) or units.unit_in(name, units.SPEED))
+    candidates = [k for k in named if k != time] or [k for k in table.filled() if k != time]
+    return table.only(candidates, "speed", "--speed (key: speed)")
 
 
 def _unit(table: DataTable, column: int, given: str | None) -> str:
@@ -120,7 +117,7 @@ def _in_order(table: DataTable, times: Array, speeds: Array) -> tuple[Array, Arr
         (times - times.min(initial=np.inf)).round(6), return_inverse=True, return_counts=True
     )
     if len(distinct) < len(times):
-        table.notes.append(f"{len(times) - len(distinct)} rows repeat a time; the speeds at each time were averaged.")
+        table.notes.append(f"rows that repeat a time ({len(times) - len(distinct)}) were averaged.")
     return distinct, np.bincount(which, speeds) / counts
 
 
@@ -128,7 +125,7 @@ def _note_oddities(table: DataTable, times: Array, speeds: Array) -> None:
     steps = np.diff(times)
     if (gaps := steps > 1.5 * np.median(steps)).any():
         table.notes.append(
-            f"{gaps.sum()} gaps between samples were bridged with straight lines; the longest is {steps.max():g} s, "
+            f"gaps between samples ({gaps.sum()}) were bridged with straight lines; the longest is {steps.max():g} s, "
             f"from {times[steps.argmax()]:g} s."
         )
     if speeds.min() < -0.5 or speeds.max() > 100:

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from support import SHARED, needs_shared
 from wakemark.scenarios import read_trace
 from wakemark.scenarios.files.delays import read_delays
+from wakemark.scenarios.files.matrices import read_matrix
 from wakemark.sim import InputError, WakemarkWarning
 
 pytestmark = pytest.mark.filterwarnings("ignore::wakemark.sim.WakemarkWarning")
@@ -70,6 +71,11 @@ def test_a_workbook_reads_like_text(tmp_path):
     assert read_trace(tmp_path / "t.xlsx").distance == pytest.approx(12.5 * 0.44704)
 
 
+def test_a_cell_may_hold_a_line_break(tmp_path):
+    trace = read(tmp_path, '"time\n(s)","speed\n(m/s)",note\r\n0,1,"two\nlines"\r\n1,2,\r\n2,3,end\r\n')
+    assert trace.speed.tolist() == [1, 2, 3]
+
+
 def test_clock_times_cross_midnight(tmp_path):
     assert read(tmp_path, "time,speed m/s\n23:59:59,1\n00:00:00,2\n00:00:01,3\n").time.tolist() == [0, 1, 2]
 
@@ -94,6 +100,9 @@ def test_what_was_mended_is_said(tmp_path, rows, note):
         ("time,speed\n0,1\n1,2\n", "--unit"),
         ("time,speed1 (mph),speed2 (mph)\n0,1,1\n1,2,2\n", "--speed"),
         ("time,speed (mph)\n0,1\n1,2\n2,3x\n3,4\n4,5\n", "line 4"),
+        ("time,speed (mph)\n0,1\n#DIV/0!,2\n2,3\n3,4\n4,5\n", "line 3"),
+        ("time,speed (mph),gear\n0,1 mph,1\n1,2 mph,1\n2,3 mph,2\n", "'1 mph'"),
+        ("time,flow (mph),gear\n0 s,1,1\n1 s,2,1\n2 s,3,1\n", "'0 s'"),
         ("", "no rows"),
     ],
 )
@@ -118,3 +127,17 @@ def test_measured_delays_are_read_in_seconds(tmp_path):
     (tmp_path / "d.txt").write_text("packet\tdelay(ms)\n1\t19\n2\t287\n")
     with warnings.catch_warnings(action="error"):
         assert read_delays(tmp_path / "d.txt").tolist() == [0.019, 0.287]
+
+
+def test_spoilt_delays_do_not_give_way_to_another_column(tmp_path):
+    (tmp_path / "d.txt").write_text("packet,delay\n1,19 ms\n2,28 ms\n")
+    with pytest.raises(InputError, match="'19 ms'"):
+        read_delays(tmp_path / "d.txt", unit="ms")
+
+
+def test_a_spoilt_first_row_is_not_dropped_silently(tmp_path):
+    (tmp_path / "a.csv").write_text("1,#REF!,3\n4,5,6\n7,8,9\n")
+    with pytest.raises(InputError, match="line 1"):
+        read_matrix(tmp_path / "a.csv", None, "A")
+    with pytest.warns(WakemarkWarning, match="before line 2"):
+        assert read(tmp_path, "rate,10\n0,5\n1,4\n2,3\n", unit="m/s").speed.tolist() == [5, 4, 3]
