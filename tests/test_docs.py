@@ -12,7 +12,7 @@ from support import ROOT, attack, quick
 from typer.testing import CliRunner
 from wakemark import analysis
 from wakemark.cli.commands import app
-from wakemark.scenarios import Scenario, calibration, experiment, schema
+from wakemark.scenarios import Scenario, calibration, experiment, schema, stealth
 from wakemark.scenarios.tables import Table
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -31,6 +31,7 @@ def in_haste(tmp_path, monkeypatch):
         monkeypatch.setattr(module, "study", lambda scenario, trials, **keys: study(scenario, 30, **keys))
     monkeypatch.setattr(calibration, "FINE", 0.15)
     monkeypatch.setattr(calibration, "COARSE", 0.15)
+    monkeypatch.setattr(stealth, "TRIALS", 40)
     monkeypatch.setattr(experiment, "_recent", {})
     yield
     plt.close("all")

@@ -40,6 +40,8 @@ def read_log(
         if name.startswith("watermark") and np.isnan(values).any():
             row = int(order[np.isnan(values).argmax()])
             raise table.error(row, table.find(name, "the log"), "is blank, but an agent always knows its watermark")
+        if name in needed and np.isnan(values).all():
+            table.notes.append(f"{name} is blank in every row, so all of that source's packets count as lost.")
     steps = _steps(table, times[order], [table.rows[k].line for k in order], dt)
     if abs(times.min()) < max(duration, 1e5 * dt * (times.min() < 0)):
         steps += round(times.min() / dt)

@@ -53,6 +53,12 @@ def test_a_rigs_log_may_have_epoch_times_other_units_and_a_hole(tmp_path):
     assert load_result(tmp_path / "out").agents.suspects[0] == "1"
 
 
+def test_a_wholly_blank_column_is_named_even_where_loss_is_declared(tmp_path):
+    recorded().log(2).assign(gap_3=None).to_csv(tmp_path / "log.csv", index=False)
+    with pytest.warns(WakemarkWarning, match="gap_3 is blank in every row"):
+        detect(quick(network={"loss": 0.2}), tmp_path / "log.csv", 2)
+
+
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
