@@ -1,6 +1,5 @@
 """What attackers, detectors and responses have in common: options that are checked, and errors that name them."""
 
-import hashlib
 import inspect
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -12,6 +11,13 @@ from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from ..sim.arrays import Array
 from ..sim.errors import InputError, PluginError, suggest
+
+_HINTS = {
+    "Stream": "signal.rng has normal(rows) and uniform(rows), each of shape (rows, trials)",
+    "'NoneType'": "signal.watermark is None without the key `car`, and signal.link is None at a sensor",
+    "truth value of an array": "there is an entry for each trial, so use np.where instead of if",
+}
+"""Common slips in a plug-in, by a part of Python's message."""
 
 
 def name_of(plugin: Any) -> str:
@@ -35,7 +41,10 @@ def check_options(
     for name, value in given.items():
         if name not in named:
             if not any(option.kind is option.VAR_KEYWORD for option in options):
-                raise InputError(f"unknown key '{key}.{name}'; {suggest(name, [*named, *other_keys])}")
+                hint = suggest(name, [*named, *other_keys])
+                if not hint.endswith("?"):  # as when --set changes the kind and leaves the old kind's options
+                    hint = f"this kind does not take it, so remove it, as {key}.{name}=null does; {hint}"
+                raise InputError(f"unknown key '{key}.{name}'; {hint}")
         elif is_builtin(plugin):
             adapter = TypeAdapter(named[name].annotation, config=ConfigDict(allow_inf_nan=False, strict=True))
             try:
@@ -69,7 +78,8 @@ def blamed(who: str, step: int | None = None) -> Iterator[None]:
         raise
     except Exception as error:
         when = "while being set up" if step is None else f"at step {step}"
-        raise PluginError(f"{who} raised {type(error).__name__} {when}: {error}") from error
+        hint = next((f" ({hint})" for sign, hint in _HINTS.items() if sign in str(error)), "")
+        raise PluginError(f"{who} raised {type(error).__name__} {when}: {error}{hint}") from error
 
 
 def check_result(who: str, step: int, result: Any, shape: tuple[int, ...], axes: str) -> Array:
@@ -82,43 +92,6 @@ def check_result(who: str, step: int, result: Any, shape: tuple[int, ...], axes:
     if not np.isfinite(values).all():
         raise PluginError(f"{who} returned NaN or infinity at step {step}")
     return np.ascontiguousarray(values, dtype=float)
-
-
-def fingerprint(plugin: Any) -> str:
-    """A digest that changes when a plug-in's code, or the plain data that it closes over or names, changes."""
-    return hashlib.sha256(_describe(plugin, depth=6).encode()).hexdigest()[:12]
-
-
-def _describe(item: Any, depth: int) -> str:
-    if isinstance(item, np.ndarray):
-        return hashlib.sha256(item.tobytes()).hexdigest()
-    if isinstance(item, str | bytes | int | float | None):
-        return repr(item)
-    if depth == 0 or inspect.ismodule(item):
-        return ""
-    parts: list[Any]
-    if inspect.isfunction(item):
-        named = {name: item.__globals__[name] for name in item.__code__.co_names if name in item.__globals__}
-        own = {
-            name: x for name, x in named.items() if not callable(x) or getattr(x, "__module__", "") == item.__module__
-        }
-        cells = [cell.cell_contents for cell in item.__closure__ or ()]
-        parts = [item.__code__, item.__defaults__, item.__kwdefaults__, cells, own]
-    elif inspect.iscode(item):
-        parts = [item.co_code, item.co_names, item.co_consts]
-    elif isinstance(item, partial):
-        parts = [item.func, item.args, item.keywords]
-    elif isinstance(item, Mapping):
-        # A class that has been sent to a worker has gained entries that are not the user's.
-        keys = sorted((key for key in item if key not in ("__slotnames__", "__firstlineno__", "__module__")), key=str)
-        parts = [part for key in keys for part in (key, item[key])]
-    elif isinstance(item, list | tuple):
-        parts = list(item)
-    elif isinstance(item, set | frozenset):
-        parts = sorted(item, key=repr)
-    else:
-        parts = [getattr(item, "__dict__", None), None if inspect.isclass(item) else type(item)]
-    return f"({','.join(_describe(part, depth - 1) for part in parts)})"
 
 
 def look_up(kind: Any, builtin: Mapping[str, Any], key: str) -> Any:

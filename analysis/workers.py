@@ -3,8 +3,6 @@
 import os
 import pickle
 import signal
-import sys
-import sysconfig
 import threading
 import time
 import warnings
@@ -16,6 +14,7 @@ from typing import Any
 import cloudpickle
 from threadpoolctl import threadpool_limits
 
+from ..agents.fingerprint import own_modules
 from ..sim.errors import InputError, WakemarkWarning
 
 Task = tuple[Any, Callable[..., Any], tuple[Any, ...]]
@@ -50,7 +49,7 @@ def open_pool(workers: int, scheduler: Any, plugins: Iterable[Any]) -> Iterator[
     """`scheduler` is a Dask scheduler's address or a Client; without one, `workers` local processes serve."""
     with ExitStack() as stack:
         if scheduler is not None:
-            for module in _own_modules(plugins):  # workers may not have the user's files
+            for module in set().union(*map(own_modules, plugins)):  # workers may not have the user's files
                 cloudpickle.register_pickle_by_value(module)
                 stack.callback(cloudpickle.unregister_pickle_by_value, module)
             client = stack.enter_context(_connect(scheduler)) if isinstance(scheduler, str) else scheduler
@@ -138,16 +137,3 @@ def _on_cluster(client: Any, tasks: Iterable[bytes]) -> Iterator[bytes]:
         raise InputError(f"the Dask cluster failed ({type(error).__name__}: {error}); mend it and run again") from None
     finally:
         running.clear()
-
-
-def _own_modules(plugins: Iterable[Any]) -> set[Any]:
-    """The modules of plug-ins that are not installed packages."""
-    installed = tuple(sysconfig.get_path(name) for name in ("purelib", "platlib", "stdlib"))
-    modules = {sys.modules.get(getattr(getattr(plugin, "func", plugin), "__module__", "")) for plugin in plugins}
-    return {
-        module
-        for module in modules
-        if module
-        and not module.__name__.startswith("wakemark.")
-        and not (getattr(module, "__file__", "") or "").startswith(installed)
-    }

@@ -9,7 +9,8 @@ from xml.etree.ElementTree import ParseError
 import networkx as nx
 import numpy as np
 
-from ..agents.plugins import fingerprint, name_of
+from ..agents.fingerprint import fingerprint
+from ..agents.plugins import name_of
 from ..sim.errors import InputError
 from .files.delays import read_delays
 from .files.matrices import read_matrix
