@@ -1,12 +1,13 @@
 """The events table of a run."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..scenarios.experiment import Experiment
-from ..scenarios.schema import Attack
+from ..scenarios.resolve import as_data
 from ..scenarios.simulation import Simulation
 from ..scenarios.tables import brief
 
@@ -32,7 +33,7 @@ class Events:
     def update(self, simulation: Simulation, step: int) -> None:
         for number, attacker in enumerate(simulation.attackers, 1):
             if self._switched(("attack", number), attacker.active[0]):
-                detail = f"{attacker.attack.name} on {_target(self._experiment.scenario.attack[number - 1])}"
+                detail = describe(as_data(self._experiment.scenario.attack[number - 1]))
                 kind = "attack_start" if attacker.active[0] else "attack_stop"
                 self._rows.append({"step": step, "kind": kind, "attack": number, "detail": detail})
         for number, agent in simulation.agents.items():
@@ -81,7 +82,9 @@ def spans(run: Any) -> dict[int, list[tuple[float, float]]]:
     return {int(k): list(zip(times[::2], [*times[1::2], run.duration], strict=False)) for k, times in switches}
 
 
-def _target(attack: Attack) -> str:
-    kind = attack.changed("sensor", "link", "car")[0]
-    channel = "" if attack.channel is None else f", {brief(attack.channel)}"
-    return f"{kind} {brief(getattr(attack, kind))}{channel}".replace("'", "")
+def describe(attack: Mapping[str, Any]) -> str:
+    """An attack's kind and target, from its table as `as_data` gives it."""
+    kind = attack["kind"].removeprefix("python:").partition("#")[0]
+    place = next((f" on {key} {attack[key]}" for key in ("sensor", "link", "car") if key in attack), "")
+    channel = f", {attack['channel']}" if "channel" in attack else ""
+    return kind + (place + channel).replace("'", "")

@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from .diagnosis import UNCONFIRMED, lasting
+from .events import describe
 
 
 def run_findings(run: Any) -> list[str]:
@@ -22,7 +23,7 @@ def run_findings(run: Any) -> list[str]:
         caught = rows[lasting(rows)]
         for row in caught.head(5).itertuples():
             names = _named(noun, row.suspects.split())
-            when = "at once" if row.delay == 0 else f"after {row.delay:g} s"
+            when = _when(run.tests[(run.tests.agent == row.agent) & (run.tests.detector == detector)], row)
             sentences.append(f"{noun.title()} {row.agent} detected it with {detector} {when}, and suspects {names}.")
         if len(caught) > 5:
             sentences.append(f"So did {len(caught) - 5} more {noun}s, the last after {caught.delay.max():g} s.")
@@ -34,10 +35,23 @@ def run_findings(run: Any) -> list[str]:
             sentences.append(f"Taken together, the verdicts of {detector} point to {', '.join(faults[:6])}{more}.")
             if any(fault.endswith(UNCONFIRMED) for fault in faults[:6]):
                 sentences[-1] += " A sensor that only its owner suspects may be right, and a message to it wrong."
+            elif noun == "car" and any(fault.startswith("sensor") and fault != "sensor 1" for fault in faults[:6]):
+                sentences[-1] += " A false speed of the car ahead can look like a follower's own sensor."
     sentences += _responses(events, noun)
     if noun == "car":
         sentences += _collisions(run)
     return sentences
+
+
+def _when(tests: pd.DataFrame, row: Any) -> str:
+    """When the longest unbroken alarm since the onset began. The first alarm may have been a lucky one."""
+    spells = (~tests.alarm).cumsum()[tests.alarm]
+    longest = spells[tests.time >= row.onset].mode()[0]
+    delay = round(tests.time[spells.index[spells == longest][0]] - row.onset, 9)
+    if delay < 0:
+        return "during a false alarm that had already begun"
+    first = f" (a shorter alarm came after {row.delay:g} s)" * bool(delay > row.delay)
+    return f"after {delay:g} s{first}" if delay else "at once"
 
 
 def _responses(events: pd.DataFrame, noun: str) -> list[str]:
@@ -61,11 +75,14 @@ def _collisions(run: Any) -> list[str]:
 def study_findings(study: Any) -> list[str]:
     """For each detector: who beat chance, and the range of the rates over agents and cells."""
     rates, cells = study.rates, len(study.manifest["cells"])
-    where = f" in each of {cells} cells, over {' and '.join(study.swept)}" if study.swept else ""
+    where = f" in each of {cells} cells, over {' and '.join(study.swept)}" if cells > 1 else ""
     sentences = [f"{_span(rates.trials, '{:,.0f}')} trials{where}."]
+    if attacks := [describe(attack) for attack in study.manifest["scenario"]["attack"]]:
+        varied = ", before the sweep's changes" * any(key.startswith("attack") for key in study.swept)
+        sentences.append(f"Attack{'s' * (len(attacks) > 1)}{varied}: {'; '.join(attacks)}.")
     for detector, rows in rates.groupby("detector", sort=False):
         if rows.detection_rate.notna().any():
-            sentences += _detections(rows.dropna(subset="detection_rate"), detector, study.noun)
+            sentences.append(_detections(rows.dropna(subset="detection_rate"), detector, study.noun))
         if rows.false_alarm_rate.notna().any():
             sentences.append(f"With {detector}, {_span(rows.false_alarm_rate)} of honest decisions were false alarms.")
     if "collision_rate" in rates and (collisions := rates.collision_rate.dropna()).any():
@@ -75,12 +92,12 @@ def study_findings(study: Any) -> list[str]:
     return sentences
 
 
-def _detections(rows: pd.DataFrame, detector: str, noun: str) -> list[str]:
+def _detections(rows: pd.DataFrame, detector: str, noun: str) -> str:
     """An agent counts as detecting if, in any cell, its interval lies above that of chance or most windows alarm."""
     clear = (rows.detection_rate_low > rows.chance_rate_high) | (rows.power_low.fillna(0) > 0.5)
     able = rows.agent.isin(rows.agent[clear])
     if not able.any():
-        return [f"With {detector}, no {noun} detected the attack clearly more often than by chance."]
+        return f"With {detector}, no {noun} detected the attack clearly more often than by chance."
     found = rows[able]
     who = _named(noun, found.agent.unique())
     sentence = f"With {detector}, {who} detected the attack in {_span(found.detection_rate)} of trials, "
@@ -89,8 +106,9 @@ def _detections(rows: pd.DataFrame, detector: str, noun: str) -> list[str]:
         sentence += f", after a median of {_span(delays, '{:.3g}')} s"
     if found.power.notna().any():
         sentence += f"; the power was {_span(found.power)}"
-    others = rows.agent[~able].drop_duplicates()
-    return [f"{sentence}.", *([f"It did not clearly beat chance at {noun} {_listed(others)}."] if len(others) else [])]
+    if len(others := rows.agent[~able].drop_duplicates()):
+        sentence += f". It did not clearly beat chance at {noun} {_listed(others)}"
+    return f"{sentence}."
 
 
 def _span(values: pd.Series, style: str = "") -> str:

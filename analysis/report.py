@@ -30,6 +30,10 @@ def report(out: str | os.PathLike[str]) -> Path:
     """Write report.html into the folder of a run or a study, and give its path."""
     from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
+    if not isinstance(out, str | os.PathLike):
+        raise InputError(
+            "report takes a result's folder; write one with run(...).save(folder) or study(..., out=folder)"
+        )
     with warnings.catch_warnings(record=True, action="always") as caught:
         result = load_result(out)
     if not isinstance(result, Run | Study):
@@ -126,7 +130,7 @@ def _known(values: pd.Series) -> bool:
 
 def _some(sentences: list[str]) -> list[str]:
     more = len(sentences) - MOST_BLIND_SPOTS
-    return sentences[:MOST_BLIND_SPOTS] + [f"And {more} more, which `wakemark check` lists."] * (more > 0)
+    return sentences[:MOST_BLIND_SPOTS] + [f"And {more} more; the result's visibility table has them all."] * (more > 0)
 
 
 def _png(draw: Callable[..., Any]) -> str:

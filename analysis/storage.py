@@ -87,7 +87,8 @@ class Folder:
             return manifest
         if not overwrite:
             cure = "choose another --out" + (", or give --overwrite" if kind != "study" else "")
-            raise InputError(f"{self.path} holds a {kind} of a different scenario; nothing was changed; {cure}")
+            what = "scenario, plug-in or sweep" if kind == "study" else "scenario, plug-in or trial"
+            raise InputError(f"{self.path} holds a {kind} of a different {what}; nothing was changed; {cure}")
         return None
 
     def write_manifest(self, manifest: dict[str, Any]) -> None:

@@ -12,6 +12,7 @@ import joblib
 import numpy as np
 import pandas as pd
 
+from ..agents.plugins import name_of
 from ..scenarios.batches import split
 from ..scenarios.experiment import Draft, Experiment
 from ..scenarios.resolve import as_data, identity, resolve
@@ -25,7 +26,7 @@ from .rates import rates, widest_interval
 from .results import Study
 from .storage import VISIBILITY, Folder, check_format, versions
 from .sweep import Cell, axes, cells, labelled
-from .trials import run_batch
+from .trials import check_independence, run_batch
 from .workers import Pool, open_pool
 
 MAX_ROWS = 100_000_000
@@ -100,6 +101,7 @@ class _Runner:
     ) -> None:
         self._cells, self._ledger, self._pool, self._batch, self._advance = planned, ledger, pool, batch, advance
         self._experiments: dict[int, Experiment] = {}
+        self._probed: set[str] = set()
 
     def finish(self, trials: int, width: float | None) -> list[int]:
         """Gives the number of trials in each cell."""
@@ -136,6 +138,10 @@ class _Runner:
         tasks = [(group, _calibrated, ([self._cells[cell].draft for cell in group],)) for group in groups.values()]
         for group, experiments in (self._pool if len(tasks) > 1 else Pool()).results(tasks):
             self._experiments.update(zip(group, experiments, strict=True))
+        for cell in wanted:
+            if plugins := set(map(name_of, _plugins(self._experiments[cell].scenario))) - self._probed:
+                self._probed |= plugins
+                check_independence(self._experiments[cell])
 
 
 def _calibrated(drafts: list[Draft]) -> list[Experiment]:

@@ -95,7 +95,8 @@ def check_summary(check: Any) -> list[Any]:
         " ".join(map(str, heard)) if len(heard) < 9 else f"{len(heard)} agents" for heard in gains.sources
     ]
     parts = [f"The loop is stable. Spectral radii: {radii}.", as_text(gains)]
-    parts += ["Each watermark's lag (samples) and strength (power over the sensor noise):", as_text(check.visibility)]
+    seen = check.visibility.assign(strength=lambda pairs: pairs.strength.mask(pairs.lag.isna()))
+    parts += ["Each watermark's lag (samples) and strength (power over the sensor noise):", as_text(seen)]
     if check.string_stability is not None:
         parts += ["The most that each car amplifies a speed wave from the car ahead:", as_text(check.string_stability)]
     if not check.exact:

@@ -64,7 +64,7 @@ class Tally:
         return self._counts[agent, detector][_DETECTION]
 
     def detected(self, agent: int, detector: str) -> Array:
-        return self.detection(agent, detector) < self.onset + self._experiment.deadline
+        return self.detection(agent, detector) <= self.onset + self._experiment.deadline
 
     def columns(self, agent: int, detector: str) -> dict[str, Array]:
         """The counts of one test, with times in seconds and NaN for never."""

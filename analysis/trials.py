@@ -1,5 +1,6 @@
 """A batch of trials, from the engine to rows of the trials table."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,6 +10,7 @@ import pandas as pd
 from ..agents.attacks.schedule import NEVER
 from ..scenarios.experiment import Experiment
 from ..scenarios.simulation import Simulation
+from ..sim.errors import WakemarkWarning
 from ..sim.platoon import Platoon
 from .diagnosis import diagnose
 from .frames import frame
@@ -75,7 +77,25 @@ def run_batch(experiment: Experiment, trials: Sequence[int]) -> pd.DataFrame:
     chance, simulation = Tally(experiment, len(trials), onset), experiment.simulate(trials, attacked=False)
     last = onset[onset < NEVER].max() + experiment.deadline
     for step in simulation:
-        if step >= last:
+        if step > last:
             break
         chance.update(simulation, step)
     return summary.table(chance)
+
+
+def check_independence(experiment: Experiment) -> None:
+    """Warn if a trial depends on its batch, as it does when a plug-in mixes trials or draws numbers of its own."""
+    alone, together = experiment.simulate([0]), experiment.simulate([0, 1])
+    for step, _ in zip(alone, together, strict=True):
+        if not np.allclose(_statistics(alone), _statistics(together), rtol=1e-6, atol=1e-9, equal_nan=True):
+            message = (
+                f"Trial 0 changes with the trials beside it, from step {step}, so this study depends on its batches. "
+                "A plug-in must not reduce over the last axis, as values.mean() does, and must draw random numbers "
+                "only from signal.rng."
+            )
+            warnings.warn(message, WakemarkWarning, stacklevel=2)
+            return
+
+
+def _statistics(simulation: Simulation) -> list[float]:
+    return [test.statistic[0] for agent in simulation.agents.values() for test in agent.tests if test.deciding]

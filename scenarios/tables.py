@@ -26,12 +26,19 @@ class Table(BaseModel):
         for key, value in data.items():
             if key not in fields:
                 if cls.model_config["extra"] == "forbid":
-                    raise Problem(key, f"unknown key '{{key}}'; {suggest(key, fields)}")
+                    raise Problem(key, f"unknown key '{{key}}'; {suggest(key, cls._nested(key) or fields)}")
             elif get_origin(annotation := fields[key].annotation) is Literal and value not in get_args(annotation):
                 raise Problem(key, f"{{key}} = {brief(value)} is unknown; {suggest(value, get_args(annotation))}")
             elif get_origin(annotation) is tuple and isinstance(value, Mapping):
                 data[key] = (value,)  # [attack] for [[attack]]
         return data
+
+    @classmethod
+    def _nested(cls, key: str) -> list[str]:
+        """The full names of a key that belongs one table further down."""
+        defaults = {name: field.default for name, field in cls.model_fields.items()}
+        firsts = {name: value[0] if isinstance(value, tuple) and value else value for name, value in defaults.items()}
+        return [f"{name}.{key}" for name, table in firsts.items() if isinstance(table, Table) and key in dict(table)]
 
     def changed(self, *keys: str) -> list[str]:
         """Those of the keys that do not have their default."""

@@ -28,13 +28,19 @@ class StudyPlots:
         self._study = study
 
     def power(
-        self, x: str | None = None, rate: str | None = None, agent: int | None = None, ax: Axes | None = None
+        self,
+        x: str | None = None,
+        rate: str | None = None,
+        agent: int | None = None,
+        detector: str | None = None,
+        ax: Axes | None = None,
     ) -> Axes:
         """A rate and its 95% interval against a swept key or "agent": a line for each detector and other key."""
         study, rate = self._study, self._rate(rate)
         x = x or next(iter(study.swept), "agent")
         one_of(x, [*study.swept, "agent"], "swept key")
         table, whose = (study.rates, "") if x == "agent" else self._one_agent(rate, agent)
+        table = pick(table, "detector", detector) if detector else table
         ax = axes(ax, study.noun if x == "agent" else _label(x), rate.replace("_", " ") + whose)
         numeric, names = pd.api.types.is_numeric_dtype(table[x]), list(table[x].unique())
         drawn = list(lines(table, ["detector", *(key for key in study.swept if key != x)]))
@@ -64,8 +70,8 @@ class StudyPlots:
         detector: str | None = None,
         ax: Axes | None = None,
     ) -> Axes:
-        """A rate over the two swept keys, such as size and topology, for one detector; by default the first."""
-        swept, rate = self._study.swept, self._rate(rate)
+        """A rate, or the "median_delay", over the two swept keys, for one detector; by default the first."""
+        swept, rate = self._study.swept, self._rate(rate, "median_delay")
         if len(swept) != 2:
             raise InputError(f"a heat map needs a sweep of two keys, and this has {len(swept)}; use plot.power()")
         x = x or next(key for key in swept if key != y)
@@ -76,14 +82,14 @@ class StudyPlots:
             table = pick(table, "detector", detector := detector or table.detector.iloc[0])
         grid = table.pivot(index=y, columns=x, values=rate).reindex(index=table[y].unique(), columns=table[x].unique())
         values, ax = grid.to_numpy(float, na_value=np.nan), axes(ax, _label(x), _label(y))
-        top = np.nanmax(values) or 1 if rate.startswith("false") else 1
+        top = np.nanmax(values) or 1 if rate.startswith(("false", "median")) else 1
         image = ax.imshow(values, "viridis", vmin=0, vmax=top, aspect="auto")
-        ax.figure.colorbar(image, ax=ax, label=rate.replace("_", " ") + whose)
+        ax.figure.colorbar(image, ax=ax, label=rate.replace("_", " ") + " (s)" * (rate == "median_delay") + whose)
         ax.set_xticks(range(len(grid.columns)), map(literal, grid.columns))
         ax.set_yticks(range(len(grid)), map(literal, grid.index))
         ax.set_title(literal(detector or ""), loc="left", fontsize="medium")
         for (row, column), value in np.ndenumerate(values if values.size <= 150 else np.empty((0, 0))):
-            text, colour = "-" if np.isnan(value) else f"{value:.2g}", "white" if value < 0.6 * top else "black"
+            text, colour = "-" if np.isnan(value) else f"{value:.3g}", "white" if value < 0.6 * top else "black"
             ax.text(column, row, text, ha="center", va="center", color=colour, fontsize="small")
         return ax
 
@@ -121,9 +127,9 @@ class StudyPlots:
             table = table[table[key] == value]
         return visibility_map(table, self._study.noun, ax)
 
-    def _rate(self, rate: str | None) -> str:
+    def _rate(self, rate: str | None, *others: str) -> str:
         rates = self._study.rates
-        known = [name for name in (*SHARES, "warned_rate", "false_alarms_per_hour") if name in rates]
+        known = [name for name in (*SHARES, "warned_rate", "false_alarms_per_hour", *others) if name in rates]
         known = [name for name in known if rates[name].notna().any()]
         rate = rate or next((name for name in ("power", "detection_rate") if name in known), "false_alarm_rate")
         one_of(rate, known, "rate")
@@ -134,8 +140,10 @@ class StudyPlots:
         study = self._study
         if agent is not None:
             return pick(study.rates, "agent", agent), f", {study.noun} {agent}"
-        ranked = study.rates.sort_values(rate, ascending=False, kind="stable")
-        return ranked.drop_duplicates(["detector", *study.swept]).sort_index(), f", highest {study.noun}"
+        soonest = rate == "median_delay"
+        ranked = study.rates.sort_values(rate, ascending=soonest, kind="stable")
+        whose = f", {'soonest' if soonest else 'highest'} {study.noun}"
+        return ranked.drop_duplicates(["detector", *study.swept]).sort_index(), whose
 
 
 def _label(key: str) -> str:

@@ -4,7 +4,7 @@ from pandas.testing import assert_frame_equal
 from support import assert_at_alpha, attack, quick
 from wakemark.agents import Action
 from wakemark.analysis import run, study
-from wakemark.sim import PluginError
+from wakemark.sim import PluginError, WakemarkWarning
 
 
 def test_an_attacker_as_a_function_or_a_class_equals_the_built_in_one():
@@ -73,3 +73,24 @@ def test_a_faulty_plugin_is_named(table, plugin):
 def test_nan_from_a_plugin_is_refused():
     with pytest.raises(PluginError, match="NaN or infinity at step 100"):
         run(quick(attack=[attack(lambda signal: signal.values * np.nan, sensor=1)]))
+
+
+@pytest.mark.parametrize(
+    "lie", [lambda s: 2 * s.values.mean() - s.values, lambda s: s.values + np.random.default_rng().normal()]
+)
+def test_a_study_warns_of_a_plugin_that_ties_a_trial_to_its_batch(lie):
+    with pytest.warns(WakemarkWarning, match="from step 100, so this study depends on its batches"):
+        study(quick(attack=[attack(lie, sensor=1)]), 4)
+
+
+@pytest.mark.parametrize(
+    ("lie", "hint"),
+    [
+        (lambda s: s.values + s.rng.normal(0, 1, s.values.shape), r"normal\(rows\)"),
+        (lambda s: s.values + s.watermark, "the key `car`"),
+        (lambda s: s.values + (1 if s.elapsed > 1 else 0), "np.where"),
+    ],
+)
+def test_a_common_slip_gets_a_hint(lie, hint):
+    with pytest.raises(PluginError, match=hint):
+        study(quick(attack=[attack(lie, sensor=1)]), 2)

@@ -45,11 +45,13 @@ def test_the_heat_map_and_the_power_curves_show_the_rates():
     power = series(swept().rates, "power", agent=1).reshape(2, 2).T
     assert np.array_equal(swept().plot.heatmap(agent=1).images[0].get_array(), power)
     assert np.array_equal([bars.lines[0].get_ydata() for bars in swept().plot.power(agent=1).containers], power)
+    delays = series(swept().rates, "median_delay", agent=1).reshape(2, 2).T
+    assert np.array_equal(swept().plot.heatmap(rate="median_delay", agent=1).images[0].get_array(), delays)
 
 
 def test_the_delay_curve_reaches_the_detection_rate_at_the_deadline():
     times, shares = swept().plot.delays(agent=1).lines[0].get_data()
-    assert shares[times < 0.999][-1] == pytest.approx(swept().rates.detection_rate[0])
+    assert shares[times <= 1][-1] == pytest.approx(swept().rates.detection_rate[0])
 
 
 def test_the_other_results_plot_themselves():

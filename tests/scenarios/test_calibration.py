@@ -36,6 +36,7 @@ def test_false_alarms_per_hour_counts_episodes():
 def test_calibration_is_repeatable_ignores_the_seed_and_is_done_once_for_a_sweep(caplog):
     first = run(quick()).agents.threshold
     experiment._recent.clear()
+    caplog.clear()
     with caplog.at_level(logging.INFO, "wakemark"):
         rates = study(quick(), 10, sweep={"seed": [1, 2]}, batch=3).rates
     assert caplog.messages == ["Calibrating wishart"]
