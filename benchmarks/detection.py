@@ -111,11 +111,15 @@ def attribution() -> None:
         trials = study(BASE.set({"detector": BOTH, "attack": [attack]}), 2000).trials.query("agent in @hearers")
         right = pd.DataFrame({"source": trials.suspects == str(source), "place": trials.diagnosis == place})
         least = right.groupby([trials.detector, trials.agent]).mean().min()
-        return [place, f"{least.source:.3f}", f"{least.place:.3f}"]
+        name = f"{attack.get('kind', 'noise')} on {place}" + (f", {attack['channel']}" if "channel" in attack else "")
+        return [name, f"{least.source:.3f}", f"{least.place:.3f}"]
 
     rows = [(f"sensor {car}", {"sensor": car, "variance": 0.5}, car, [1, 2, 3]) for car in (1, 2, 3)]
     rows += [(f"link {a}->{b}", {"link": [a, b], "variance": 0.2}, a, [b]) for a, b in ((3, 2), (1, 3), (2, 1))]
-    table(["Noise on", "Right suspect", "Right diagnosis"], (row(*each) for each in rows))
+    bias = {"kind": "bias", "channel": "speed", "value": 1}
+    rows += [(f"sensor {car}", bias | {"sensor": car}, car, [1, 2, 3]) for car in (1, 2, 3)]
+    rows += [("link 1->2", bias | {"link": [1, 2]}, 1, [2])]
+    table(["Attack", "Right suspect", "Right diagnosis"], (row(*each) for each in rows))
 
 
 def fallback() -> None:
