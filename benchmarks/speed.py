@@ -41,14 +41,14 @@ def simulated(scenario: Scenario, trials: int | None = None) -> Job:
     trials = trials or Draft(scenario).calibrate().batch_size
 
     def job() -> int:
-        return STEPS * int(study(scenario, trials, workers=1).rates.trials[0])
+        return round((scenario.duration or 0) / DT) * int(study(scenario, trials, workers=1).rates.trials[0])
 
     return job
 
 
 def contenders(size: int, detectors: list[str]) -> dict[str, Job]:
     scenario = Scenario(
-        duration=STEPS * DT,
+        duration=STEPS * DT / (1 if size <= 10 else 4),
         platoon={"size": size},
         network={"topology": "full" if size == 3 else "PF"},
         calibration={"precision": 0.1},

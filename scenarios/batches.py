@@ -4,14 +4,17 @@ from collections.abc import Sequence
 
 from .simulation import Stage
 
-FASTEST = 2000
-"""Enough to hide Python's overhead. Not a power of two, whose rows would all compete for the same cache sets."""
-MEMORY = 500e6
+ENOUGH, MOST = 2000, 6000
+"""Trials that hide most of Python's overhead, and all of it."""
+CACHED, MEMORY = 100e6, 500e6
+"""The bytes past which a batch loses more in the caches than it gains in overhead, and those it may never pass."""
 
 
 def batch_size(stages: Sequence[Stage], extra_values: int = 0) -> int:
     """The batch that fits in memory, where a trial also keeps `extra_values` numbers of its caller's."""
-    return int(max(1, min(FASTEST, MEMORY // (8 * (max(map(values_kept, stages)) + extra_values)))))
+    size = 8 * (max(map(values_kept, stages)) + extra_values)
+    fastest = CACHED // size // 1000 * 1000  # not a power of two, whose rows would compete for the same cache sets
+    return int(max(1, min(max(fastest, ENOUGH), MOST, MEMORY // size)))
 
 
 def values_kept(stage: Stage) -> int:
