@@ -1,6 +1,7 @@
 """The engine: a plant, agents, links and attackers as SimPy processes, on a batch of trials."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -83,22 +84,26 @@ class Simulation:
 
     def all_steps(self) -> Iterator[int]:
         """Run, and pause in the settling steps too."""
-        for stage in self.stages:
-            steps = stage.steps if self.agents else range(self.first_step, stage.steps.stop)
-            self._wire(stage, steps)
-            for step in steps:
-                self._clock.run_until(step, INSPECT)
-                if step % 16 == 0 and not np.abs(self.plant.state).max() < 1e60:
-                    raise Diverged(
-                        f"the plant's state has grown past 1e60 by {step * stage.loop.dt:g} s, and its numbers would "
-                        "soon mean nothing; shorten the duration or stop the attack earlier"
-                    )
-                yield step
-            self._clock.run_until(steps[-1], END)
+        with closing(self._clock):
+            for stage in self.stages:
+                yield from self._run(stage)
 
     def attacked(self) -> Array:
         """The trials in which some attack is on."""
         return np.any([attacker.active for attacker in self.attackers], axis=0)
+
+    def _run(self, stage: Stage) -> Iterator[int]:
+        steps = stage.steps if self.agents else range(self.first_step, stage.steps.stop)
+        self._wire(stage, steps)
+        for step in steps:
+            self._clock.run_until(step, INSPECT)
+            if step % 16 == 0 and not np.abs(self.plant.state).max() < 1e60:
+                raise Diverged(
+                    f"the plant's state has grown past 1e60 by {step * stage.loop.dt:g} s, and its numbers would "
+                    "soon mean nothing; shorten the duration or stop the attack earlier"
+                )
+            yield step
+        self._clock.run_until(steps[-1], END)
 
     def _wire(self, stage: Stage, steps: range) -> None:
         clock, loop, network = self._clock, stage.loop, stage.network

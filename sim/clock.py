@@ -47,9 +47,16 @@ class Clock:
     def __init__(self, first_step: int) -> None:
         self._env = simpy.Environment(initial_time=first_step * _SAMPLE - 1)
         self._alarms: dict[int, simpy.Event] = {}
+        self._processes: list[Process] = []
 
     def start(self, process: Process) -> None:
         self._env.process(process)
+        self._processes.append(process)
+
+    def close(self) -> None:
+        """End every process. One left waiting would hold its arrays until Python next looks for reference cycles."""
+        while self._processes:
+            self._processes.pop().close()
 
     def at(self, step: int, phase: int) -> simpy.Event:
         """The event of a phase, shared by all the processes that wait for it."""

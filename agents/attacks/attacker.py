@@ -92,6 +92,7 @@ class Attacker:
                     elif listen:
                         with blamed(self._who, step):
                             listen(signal)
+            seen.clear()  # its signals refer back to it, and such a cycle would keep their arrays
 
     def _watch(self, step: int, taps: list[Tap], access: Access) -> None:
         assert self._trigger

@@ -1,4 +1,6 @@
+import gc
 import json
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -7,6 +9,8 @@ from support import attack, detectors, quick, series
 from wakemark.agents.detectors import DETECTORS
 from wakemark.analysis import detection_delay, roc, run, study, undetected_gap_error, watermark_cost
 from wakemark.analysis.rates import widest_interval
+from wakemark.analysis.trials import run_batch
+from wakemark.scenarios.experiment import Draft
 from wakemark.sim import InputError
 
 FAINT = [attack(sensor=1, variance=0.003, stop=8.0)]
@@ -91,3 +95,18 @@ def test_an_undetected_attacker_adds_gap_error():
     table = undetected_gap_error(quick(attack=[attack(sensor=2, channel="gap")]), trials=100)
     assert (table.gap_error > 1.5 * table.honest_gap_error).all()
     assert table.power.max() < 0.2
+
+
+@pytest.mark.parametrize("kind", ["noise", "counterfeit"])
+def test_a_batch_frees_its_arrays_without_the_cycle_collector(kind):
+    experiment = Draft(quick(attack=[attack(kind, sensor=1)])).calibrate()
+    run_batch(experiment, range(2))  # so that the kernels are loaded
+    gc.disable()
+    tracemalloc.start()
+    try:
+        run_batch(experiment, range(1000))
+        left, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+        gc.enable()
+    assert left < 0.1 * peak
