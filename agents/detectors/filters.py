@@ -5,13 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import linalg, sparse
 
-from ...sim.arrays import Array, LinearMap, whitener
+from ...sim.arrays import Array, LinearMap, square_root, whitener
 from ..null import Sample, View
-from ..null.signals import Predictor
+from ..null.signals import Predictor, spectral_radius
 from .sliding import clip
 
 Hypothesis = tuple[tuple[int, ...], bool]
 """The sources that a predictor reads, and whether it is told the agent's watermark."""
+_SMALL = 12
+"""A predictor with no more states than this is cheap as it is."""
+_NEGLIGIBLE = 0.01
+"""A larger one loses the states that move its innovations by less than this share of their standard deviation."""
 
 
 class FilterBank:
@@ -23,7 +27,8 @@ class FilterBank:
 
     def __init__(self, view: View, hypotheses: Sequence[Hypothesis]) -> None:
         hypotheses = list(dict.fromkeys(hypotheses))
-        predictors = [_modal(view.predictor(sources, view.agent if told else None)) for sources, told in hypotheses]
+        predictors = [view.predictor(sources, view.agent if told else None) for sources, told in hypotheses]
+        predictors = [_modal(_reduced(each, view.watermark)) for each in predictors]
         read = [np.r_[tuple(view.rows[source] for source in sources)] for sources, _ in hypotheses]
         ends = np.cumsum([len(rows) for rows in read])
         self.rows = {key: slice(end - len(rows), end) for key, rows, end in zip(hypotheses, read, ends, strict=True)}
@@ -54,6 +59,27 @@ class FilterBank:
         if present is not None:
             white *= present
         return white, present
+
+
+def _reduced(predictor: Predictor, watermark: Array) -> Predictor:
+    """Balanced truncation onto the states that matter to the innovations.
+
+    Far down a platoon, the readings need ever more states to describe, but hardly more to whiten.
+    """
+    A, B, C, K, covariance = predictor
+    if len(A) <= _SMALL:
+        return predictor
+    drive = K @ covariance @ K.T + (B @ watermark @ B.T if B.size else 0)
+    spread = linalg.solve_discrete_lyapunov(A, drive)
+    seen = square_root(linalg.solve_discrete_lyapunov((A - K @ C).T, C.T @ np.linalg.solve(covariance, C)))
+    squares, vectors = np.linalg.eigh(seen @ spread @ seen)
+    for order in range(max(1, np.count_nonzero(squares > _NEGLIGIBLE**2)), np.count_nonzero(squares > 1e-12)):
+        shrink = (seen @ vectors[:, -order:]).T
+        grow = spread @ shrink.T / squares[-order:]
+        small = Predictor(shrink @ A @ grow, shrink @ B, C @ grow, shrink @ K, covariance)
+        if max(spectral_radius(small.A), spectral_radius(small.A - small.K @ small.C)) < 1:
+            return small
+    return predictor
 
 
 def _modal(predictor: Predictor) -> Predictor:

@@ -1,4 +1,5 @@
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -88,6 +89,21 @@ def test_innovations_are_white(keys):
     white = np.array(seen[-100:])
     stacked = np.hstack([white[1:], white[:-1]]).transpose(1, 0, 2).reshape(2 * white.shape[1], -1)
     assert np.abs(stacked @ stacked.T / stacked.shape[1] - np.eye(len(stacked))).max() < 5 * np.sqrt(2 / 99_000)
+
+
+def test_the_filters_far_down_a_platoon_are_no_larger_and_still_whiten():
+    views = Draft(quick(platoon__size=40, network__topology="PF")).stages[0].loop.views
+    near, far = (FilterBank(views[car], [(views[car].sources, True)]) for car in (5, 40))
+    assert far._sizes[1] <= near._sizes[1] + 2
+    A, B, C, K, covariance = views[40].predictor(views[40].sources, 40)
+    rng, x, errors = np.random.default_rng(0), np.zeros((len(A), 200)), []
+    far.start(200)
+    for _ in range(1000):
+        white, e = rng.standard_normal((len(C), 200)), np.sqrt(views[40].watermark) @ rng.standard_normal((1, 200))
+        innovation = np.linalg.cholesky(covariance) @ white
+        errors.append(far.update(SimpleNamespace(deviation=C @ x + innovation, watermark=e, usable=None))[0] - white)
+        x = A @ x + B @ e + K @ innovation
+    assert np.std(errors) < 0.01
 
 
 def test_the_two_state_example_is_blind_in_one_pair_under_the_first_gain():
