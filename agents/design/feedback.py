@@ -12,7 +12,8 @@ from ...sim.errors import InputError
 def lqr(A: Array, B: Array, Q: Array, R: Array) -> Array:
     """The K that minimises Σ xᵀQx + uᵀRu under u = Kx."""
     try:
-        P = linalg.solve_discrete_are(A, B, Q, R)
+        with np.errstate(invalid="ignore"):  # SciPy's balancing overflows an integer when the weights are extreme
+            P = linalg.solve_discrete_are(A, B, Q, R)
     except (np.linalg.LinAlgError, ValueError) as error:
         raise InputError(
             "the Riccati equation has no stabilising solution: a mode on or outside the unit circle is out of the "

@@ -4,7 +4,7 @@ import warnings
 import numpy as np
 import pytest
 import tomli_w
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from wakemark.agents.attacks import ATTACKS
 from wakemark.scenarios import Scenario, load, schema
@@ -96,6 +96,7 @@ values = st.recursive(
 
 
 @given(st.sampled_from(list(BUILTIN)), st.dictionaries(st.sampled_from(KEYS), values, min_size=1, max_size=2))
+@example("paper", {"design.state_weight": 1e-300})
 def test_any_keys_give_a_stable_design_or_a_clear_error(name, changes):
     with contextlib.suppress(InputError), warnings.catch_warnings(action="ignore", category=UserWarning):
         assert Draft(load(name).set(changes)).stages[0].loop.radii.closed_loop < 1
