@@ -73,7 +73,8 @@ def _reduced(predictor: Predictor, watermark: Array) -> Predictor:
     spread = linalg.solve_discrete_lyapunov(A, drive)
     seen = square_root(linalg.solve_discrete_lyapunov((A - K @ C).T, C.T @ np.linalg.solve(covariance, C)))
     squares, vectors = np.linalg.eigh(seen @ spread @ seen)
-    for order in range(max(1, np.count_nonzero(squares > _NEGLIGIBLE**2)), np.count_nonzero(squares > 1e-12)):
+    least, most = (int(np.count_nonzero(squares > floor)) for floor in (_NEGLIGIBLE**2, 1e-12))
+    for order in range(max(1, least), most):
         shrink = (seen @ vectors[:, -order:]).T
         grow = spread @ shrink.T / squares[-order:]
         small = Predictor(shrink @ A @ grow, shrink @ B, C @ grow, shrink @ K, covariance)
