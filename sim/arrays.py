@@ -3,6 +3,7 @@
 A signal is a C-contiguous array of shape (channels, trials), so compiled loops vectorise across trials.
 """
 
+from collections.abc import Iterable
 from typing import Any
 
 import numba
@@ -42,6 +43,10 @@ class LinearMap:
             out = np.empty((self.rows, signal.shape[1]))
         _multiply(self._passes, self._zeros if offset is None else offset, signal, out)
         return out
+
+
+def block_diagonal(blocks: Iterable[Any]) -> sparse.csr_array:
+    return sparse.block_diag([sparse.coo_array(block) for block in blocks], format="csr")
 
 
 def square_root(covariance: Array) -> Array:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import linalg, sparse
 
-from ...sim.arrays import Array, LinearMap, square_root, whitener
+from ...sim.arrays import Array, LinearMap, block_diagonal, square_root, whitener
 from ..null import Sample, View
 from ..null.signals import Predictor, spectral_radius
 from .sliding import clip
@@ -34,12 +34,12 @@ class FilterBank:
         self.rows = {key: slice(end - len(rows), end) for key, rows, end in zip(hypotheses, read, ends, strict=True)}
         self.channel = np.concatenate(read)
         q = len(view.watermark)
-        A, _, C, K, _ = (sparse.block_diag(blocks) for blocks in zip(*predictors, strict=True))
+        A, _, C, K, _ = (block_diagonal(blocks) for blocks in zip(*predictors, strict=True))
         B = np.vstack([B if B.size else np.zeros((len(B), q)) for _, B, *_ in predictors])
         self._sizes = len(view.channels), A.shape[0], len(self.channel), q
         self._innovate = LinearMap(sparse.eye_array(len(view.channels), format="csr")[self.channel], -C)
         self._advance = LinearMap(A, K, B)
-        self._whiten = LinearMap(sparse.block_diag([whitener(each.covariance) for each in predictors]))
+        self._whiten = LinearMap(block_diagonal([whitener(each.covariance) for each in predictors]))
 
     def start(self, trials: int) -> None:
         m, n, *_ = self._sizes

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ...sim.arrays import Array
+from ...sim.arrays import Array, block_diagonal
 from ...sim.system import System
 from ..model import LocalModel
 from .lags import condition_one
@@ -112,14 +112,14 @@ class WiredLoop:
         own_loops = [model.F + sparse.csr_array(model.B @ model.K + model.L @ model.C) for model in models]
         columns = sparse.eye_array(len(system.C), format="csr")
         echo = sparse.vstack([-sparse.csr_array(model.L) @ columns[system.rows(model.rows)] for model in models])
-        feedback = sparse.csr_array(system.B) @ sparse.block_diag([model.K for model in models])
+        feedback = sparse.csr_array(system.B) @ block_diagonal([model.K for model in models])
         A = sparse.block_array(
-            [[system.A, feedback], [echo @ sparse.csr_array(system.C), sparse.block_diag(own_loops)]], format="csr"
+            [[system.A, feedback], [echo @ sparse.csr_array(system.C), block_diagonal(own_loops)]], format="csr"
         )
         identity, ends = sparse.eye_array(A.shape[0], format="csr"), np.cumsum([len(model.B) for model in models])
         return Realisation(
             A,
-            marks=np.vstack([system.B, sparse.block_diag([model.B for model in models]).toarray()]),
+            marks=np.vstack([system.B, block_diagonal([model.B for model in models]).toarray()]),
             echo=np.vstack([np.zeros_like(system.C.T), echo.toarray()]),
             estimates={
                 model.agent: identity[end - len(model.B) : end]
@@ -138,11 +138,11 @@ class WiredLoop:
         N = system.A + system.B @ self.K + L @ system.C
         bases = {agent: _reachable(N, part.B) for agent, part in system.parts.items()}
         private = np.hstack([model.B @ model.K @ bases[agent] for agent, model in self.models.items()])
-        own_loops = sparse.block_diag([V.T @ N @ V for V in bases.values()])
+        own_loops = block_diagonal([V.T @ N @ V for V in bases.values()])
         blocks = [[system.A, system.B @ self.K, private], [-L @ system.C, N, None], [None, None, own_loops]]
         A = sparse.block_array(blocks, format="csr")
         identity, ends = sparse.eye_array(A.shape[0], format="csr"), np.cumsum([len(V.T) for V in bases.values()])
-        own_marks = sparse.block_diag([V.T @ system.parts[agent].B for agent, V in bases.items()])
+        own_marks = block_diagonal([V.T @ system.parts[agent].B for agent, V in bases.items()])
         return Realisation(
             A,
             marks=np.vstack([system.B, np.zeros_like(system.B), own_marks.toarray()]),
