@@ -7,15 +7,13 @@ from scipy import linalg, sparse
 
 from ...sim.arrays import Array, LinearMap, block_diagonal, square_root, whitener
 from ..null import Sample, View
-from ..null.signals import Predictor, spectral_radius
+from ..null.signals import Predictor, spectral_radius, truncations
 from .sliding import clip
 
 Hypothesis = tuple[tuple[int, ...], bool]
 """The sources that a predictor reads, and whether it is told the agent's watermark."""
 _SMALL = 12
 """A predictor with no more states than this is cheap as it is."""
-_NEGLIGIBLE = 0.01
-"""A larger one loses the states that move its innovations by less than this share of their standard deviation."""
 
 
 class FilterBank:
@@ -34,7 +32,7 @@ class FilterBank:
         self.rows = {key: slice(end - len(rows), end) for key, rows, end in zip(hypotheses, read, ends, strict=True)}
         self.channel = np.concatenate(read)
         q = len(view.watermark)
-        A, _, C, K, _ = (block_diagonal(blocks) for blocks in zip(*predictors, strict=True))
+        A, C, K = map(block_diagonal, zip(*((each.A, each.C, each.K) for each in predictors), strict=True))
         B = np.vstack([B if B.size else np.zeros((len(B), q)) for _, B, *_ in predictors])
         self._sizes = len(view.channels), A.shape[0], len(self.channel), q
         self._innovate = LinearMap(sparse.eye_array(len(view.channels), format="csr")[self.channel], -C)
@@ -72,11 +70,7 @@ def _reduced(predictor: Predictor, watermark: Array) -> Predictor:
     drive = K @ covariance @ K.T + (B @ watermark @ B.T if B.size else 0)
     spread = linalg.solve_discrete_lyapunov(A, drive)
     seen = square_root(linalg.solve_discrete_lyapunov((A - K @ C).T, C.T @ np.linalg.solve(covariance, C)))
-    squares, vectors = np.linalg.eigh(seen @ spread @ seen)
-    least, most = (int(np.count_nonzero(squares > floor)) for floor in (_NEGLIGIBLE**2, 1e-12))
-    for order in range(max(1, least), most):
-        shrink = (seen @ vectors[:, -order:]).T
-        grow = spread @ shrink.T / squares[-order:]
+    for shrink, grow in truncations(spread, seen):
         small = Predictor(shrink @ A @ grow, shrink @ B, C @ grow, shrink @ K, covariance)
         if max(spectral_radius(small.A), spectral_radius(small.A - small.K @ small.C)) < 1:
             return small

@@ -1,6 +1,6 @@
 """Second-order statistics of a stable linear system that noise and watermarks drive."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -13,7 +13,7 @@ from ...sim.arrays import Array, square_root, whitener
 from ...sim.errors import InputError
 
 _NEGLIGIBLE_MODE = 0.01
-"""A predictor leaves out the modes whose Hankel singular value is below this share of the sensor noise."""
+"""A predictor leaves out the modes whose Hankel singular value is below this share of the output's noise."""
 
 
 def spectral_radius(matrix: Any) -> float:
@@ -118,13 +118,22 @@ class SignalModel:
         """
         if sources not in self._projections:
             seen = gramian_factor([power.T for power in self.powers], self._scaled_output(sources).T)
-            squares, vectors = np.linalg.eigh(seen.T @ self.covariance @ seen)
-            order = max(1, int(np.count_nonzero(squares > _NEGLIGIBLE_MODE**2)))
-            hankel = np.sqrt(squares[-order:].clip(min=1e-24))
-            shrink = (seen @ vectors[:, -order:] / np.sqrt(hankel)).T
-            grow = self.covariance @ shrink.T / hankel
+            shrink, grow = next(truncations(self.covariance, seen))
             self._projections[sources] = shrink, grow, shrink @ self.A @ grow, shrink @ self._drive @ shrink.T
         return self._projections[sources]
+
+
+def truncations(covariance: Array, seen: Array) -> Iterator[tuple[Array, Array]]:
+    """Balanced truncations, as the maps there and back: first without any negligible mode, then with one more each.
+
+    `covariance` is the state's, and `seen` is a factor of the observability Gramian.
+    """
+    squares, vectors = np.linalg.eigh(seen.T @ covariance @ seen)
+    least, most = (int(np.count_nonzero(squares > floor)) for floor in (_NEGLIGIBLE_MODE**2, 1e-12))
+    for order in range(max(1, least), max(1, most) + 1):
+        hankel = np.sqrt(squares[-order:].clip(min=1e-24))
+        shrink = (seen @ vectors[:, -order:] / np.sqrt(hankel)).T
+        yield shrink, covariance @ shrink.T / hankel
 
 
 def gramian_factor(powers: list[Array], columns: Array, tolerance: float = 1e-10) -> Array:
