@@ -41,7 +41,6 @@ class DataTable:
         else:
             self.rows = self._without_clutter(self._without_title(rows, first), None)
         width = max(max(k for k, cell in enumerate(row.cells) if cell) + 1 for row in self.rows)
-        self.has_header = bool(above)
         self.names = self._names([rows[k] for k in above[-2:]], width) if above else [""] * width
         self.bare_names = [re.sub(r"\s*[(\[（].*", "", name).lower() for name in self.names]
         self._marks = decimal_marks(cell for row in self.rows[:: len(self.rows) // 2000 + 1] for cell in row.cells)
