@@ -7,7 +7,7 @@ import numpy as np
 
 from ..sim.arrays import Array, LinearMap
 from ..sim.channel import LOST
-from ..sim.network import Packet, Port
+from ..sim.network import Packet, Port, Reception
 from ..sim.plan import Plan
 from .model import LocalModel
 from .null import Sample
@@ -18,10 +18,10 @@ from .responses import Action
 class Controller(ABC):
     """Each sample, `message`, `observe` and `act` are called in that order."""
 
-    def __init__(self, model: LocalModel, latency: int) -> None:
-        self.model = model
-        self.latency = latency
-        self._watermarks: deque[Array] = deque(maxlen=latency + 1)
+    def __init__(self, model: LocalModel, reception: Reception) -> None:
+        self.model, self.reception = model, reception
+        self.latency = reception.latency
+        self._watermarks: deque[Array] = deque(maxlen=self.latency + 1)
 
     def message(self, sensed: Packet) -> Packet:
         """What the agent tells the others, given what its sensor reads."""
@@ -37,6 +37,10 @@ class Controller(ABC):
 
     def succeeding(self, old: "Controller") -> "Controller":
         """The controller that drives on after a manoeuvre: this one, or the old one if its model still holds."""
+        return self
+
+    def falling_in(self, ahead: "Controller") -> "Controller":
+        """This controller, for a car that joins behind another and has been driving like it."""
         return self
 
     def _read(self, inbox: Port, out: Array) -> Array | None:
@@ -56,13 +60,13 @@ class LinearController(Controller):
     The first goes on hearing everything, so that the tests can tell when a source is honest again.
     """
 
-    def __init__(self, model: LocalModel, plan: Plan, trials: int, latency: int) -> None:
-        super().__init__(model, latency)
+    def __init__(self, model: LocalModel, plan: Plan, trials: int, reception: Reception) -> None:
+        super().__init__(model, reception)
         self._received = np.zeros((len(model.C), trials))
         self._deviation = LinearMap(np.diag(model.signs))
         self._offset = plan.select(model.channels, scale=-model.signs)
         self._feedback = LinearMap(model.K)
-        self._observer = Observer(model, trials, latency)
+        self._observer = Observer(model, trials, self.latency)
         self._wary: Observer | None = None
 
     def observe(self, step: int, inbox: Port, watermark: Array) -> Sample | None:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..sim.arrays import Array, square_root
+from ..sim.network import Reception
 from ..sim.plan import Plan
 from ..sim.plant import LinearPlant, Plant
 from ..sim.platoon import KinematicPlatoon
@@ -57,7 +58,7 @@ class Loop(ABC):
     def plant(self, plan: Plan, streams: Streams) -> Plant: ...
 
     @abstractmethod
-    def controller(self, agent: int, plan: Plan, trials: int, latency: int) -> Controller: ...
+    def controller(self, agent: int, plan: Plan, trials: int, reception: Reception) -> Controller: ...
 
     @abstractmethod
     def gains(self, agent: int) -> tuple[Array, Array]:
@@ -97,8 +98,8 @@ class LinearLoop(Loop):
             return LinearPlant(self.system, self._spread, plan, streams)
         return KinematicPlatoon(self.system, self._spread, plan, streams, self._lengths)
 
-    def controller(self, agent: int, plan: Plan, trials: int, latency: int) -> Controller:
-        return LinearController(self.models[agent], plan, trials, latency)
+    def controller(self, agent: int, plan: Plan, trials: int, reception: Reception) -> Controller:
+        return LinearController(self.models[agent], plan, trials, reception)
 
     def gains(self, agent: int) -> tuple[Array, Array]:
         model, L = self.models[agent], np.zeros_like(self.system.parts[agent].C.T)

@@ -53,7 +53,7 @@ class Monitor:
         """Forget the past, as after a break in the data. `time` is that of the next sample."""
         stage, number = self._stage, self._number
         self._step = round(time / stage.loop.dt)
-        controller = stage.loop.controller(number, stage.plan, 1, stage.network.latency(number))
+        controller = stage.loop.controller(number, stage.plan, 1, stage.network.reception(number))
         responder = Responder(stage.response) if stage.response else None
         first = max(0, self._step + stage.handover)
         self._agent = Subcontroller(controller, stage.tests[number], 1, first, responder)

@@ -1,6 +1,6 @@
 """The engine: a plant, agents, links and attackers as SimPy processes, on a batch of trials."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 
@@ -53,14 +53,20 @@ class Stage:
     def handover(self) -> int:
         return self.loop.handover * (1 if self.network.perfect else 2)
 
-    def agent(self, number: int, trials: int, old: Subcontroller | None = None) -> Subcontroller:
-        """An agent for this stage. One whose model a manoeuvre left as it was goes on, with its tests."""
-        controller = self.loop.controller(number, self.plan, trials, self.network.latency(number))
-        if old and (controller := controller.succeeding(old.controller)) is old.controller:
-            return old
-        responder = old.responder if old else Responder(self.response) if self.response else None
-        first = self.steps.start and self.steps.start + self.handover  # the first stage settles before step 0
-        return Subcontroller(controller, self.tests.get(number, ()), trials, first, responder)
+    def agent(self, number: int, trials: int, before: Mapping[int, Subcontroller]) -> Subcontroller:
+        """An agent for this stage, given those of the stage `before`. One whose null hypothesis a manoeuvre left
+        as it was goes on, with its tests."""
+        controller = self.loop.controller(number, self.plan, trials, self.network.reception(number))
+        responder = Responder(self.response) if self.response else None
+        if old := before.get(number):
+            controller, responder = controller.succeeding(old.controller), old.responder
+            if controller is old.controller:
+                return old
+        elif before:
+            cars = list(self.loop.models)
+            controller = controller.falling_in(before[cars[cars.index(number) - 1]].controller)
+        first_step = self.steps.start + self.handover if before else 0  # the first stage settles before step 0
+        return Subcontroller(controller, self.tests.get(number, ()), trials, first_step, responder)
 
 
 class Simulation:
@@ -115,7 +121,7 @@ class Simulation:
             plant.take_over(self.plant, steps.start)
         self.plant = plant
         clock.start(plant.run(clock, steps))
-        self.agents = {number: stage.agent(number, len(streams), self.agents.get(number)) for number in loop.models}
+        self.agents = {number: stage.agent(number, len(streams), self.agents) for number in loop.models}
         for number, agent in self.agents.items():
             sensor, actuator = self.plant.sensors[number], self.plant.actuators[number]
             clock.start(agent.run(clock, steps, sensor, actuator, streams.open(f"watermark {number}")))

@@ -32,14 +32,13 @@ class Channel:
         return self.loss_good == self.to_bad == 0 and self.delays == (0,)
 
     @property
+    def lossy(self) -> bool:
+        return self.loss_good > 0 or self.to_bad > 0 or LOST in self.delays
+
+    @property
     def latency(self) -> int:
         """The longest delay of a packet that arrives."""
         return max(delay for delay in self.delays if delay < LOST)
-
-    @property
-    def mean_delay(self) -> float:
-        """The mean delay of the packets that arrive."""
-        return float(np.average(self.delays, weights=np.multiply(self.odds, np.less(self.delays, LOST))))
 
 
 class Radio:

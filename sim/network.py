@@ -31,6 +31,25 @@ Port = dict[int, Packet]
 """The packets of the current sample that are in one place, by the agent that measured them."""
 
 
+class Reception(NamedTuple):
+    """What an agent knows of its radio: the channels that each source's readings cross."""
+
+    paths: dict[int, tuple[Channel, ...]]
+
+    @property
+    def latency(self) -> int:
+        """The samples after which a packet that has not arrived never will."""
+        return max(sum(channel.latency for channel in path) for path in self.paths.values())
+
+    @property
+    def lossy(self) -> bool:
+        return any(channel.lossy for path in self.paths.values() for channel in path)
+
+    def promptest(self, source: int) -> int:
+        """The least delay of a source's packets."""
+        return sum(min(channel.delays) for channel in self.paths[source])
+
+
 class Network:
     """Who hears whom, and by which route.
 
@@ -64,12 +83,11 @@ class Network:
         return max(map(self.latency, self.graph))
 
     def latency(self, agent: int) -> int:
-        """The samples after which a packet that has not reached an agent never will."""
-        if self.perfect:
-            return 0
-        return max(
-            sum(self.channel(*link).latency for link in pairwise(route)) for route in self.routes[agent].values()
-        )
+        return 0 if self.perfect else self.reception(agent).latency
+
+    def reception(self, agent: int) -> Reception:
+        routes = self.routes[agent].items()
+        return Reception({source: tuple(self.channel(*link) for link in pairwise(route)) for source, route in routes})
 
 
 class Link:

@@ -1,23 +1,25 @@
 """A CACC car's controller."""
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from ...sim.arrays import Array, LinearMap
 from ...sim.clock import to_steps
-from ...sim.network import Packet, Port
+from ...sim.network import Packet, Port, Reception
 from ...sim.plan import Plan
 from ..controller import Controller
 from ..null import Sample
-from ..observer import Observer
+from ..observer import Moment, Observer
 from ..responses import Action
-from .estimators import Convoy, Estimator
+from .estimators import Convoy, Estimator, stop_reversing
 from .evidence import Evidence
 from .law import Gains, Law, leader_gain
+from .silence import Silence
 
 TIMEOUT = 1.0
-"""After this many seconds without a packet from the car ahead, a car drives by radar."""
+"""After this many seconds without a packet from a car that its law uses, a car drives by radar."""
 PARKING_SPEED, PARKING_INTENTION, PARKING_BRAKE = 0.1, 0.05, -0.5
 """A car that is slower than this, and intends less than this, holds this brake, with no watermark."""
 
@@ -37,6 +39,15 @@ class Design(NamedTuple):
         law = self.heard or self.radar
         assert law
         return law
+
+    @property
+    def relied_on(self) -> list[int]:
+        """The other cars whose messages that law uses."""
+        car = self.estimator.model.agent
+        if not self.heard or car not in self.convoy.ahead:
+            return []
+        ahead, leader = self.convoy.ahead[car], next(iter(self.convoy.vehicles))
+        return [leader, ahead] if self.gains.leader_weight and leader != ahead else [ahead]
 
 
 class _Tracker(Observer):
@@ -62,30 +73,30 @@ class _Tracker(Observer):
                 np.copyto(state, readings[car, name], where=on_time[car])
 
     def constrain(self, estimate: Array) -> None:
-        speed, acceleration = estimate[: self._motion : 2], estimate[1 : self._motion : 2]
-        if speed.min() < 0:
-            np.maximum(acceleration, 0, out=acceleration, where=speed < 0)
-            np.maximum(speed, 0, out=speed)
+        stop_reversing(speed=estimate[: self._motion : 2], acceleration=estimate[1 : self._motion : 2])
 
 
 class CaccController(Controller):
     """Only the leader reads the plan's speed. A follower reads its own planned gap, and nothing else of the plan."""
 
-    def __init__(self, design: Design, plan: Plan, trials: int, latency: int) -> None:
-        super().__init__(design.estimator.model, latency)
+    def __init__(self, design: Design, plan: Plan, trials: int, reception: Reception) -> None:
+        super().__init__(design.estimator.model, reception)
         convoy, car = design.convoy, self.model.agent
         self._design, self._dt, self._ahead = design, convoy.dt, convoy.ahead.get(car)
         self._limits = -convoy.vehicles[car].max_braking, convoy.vehicles[car].max_acceleration
         self._plan = plan.select([(car, "gap")] if self._ahead else [(car, "speed"), (car, "acceleration")])
-        self._all = _Tracker(design.estimator, trials, latency)
+        self._all = _Tracker(design.estimator, trials, self.latency)
         self._radar = _Tracker(design.radar.estimator, trials, 0) if design.radar else None
         self._laws = [
             (LinearMap(law.row[None]), tracker)
             for law, tracker in ((design.heard, self._all), (design.radar, self._radar))
             if law and tracker
         ]
-        self._evidence = Evidence(convoy, design.estimator, trials)
-        self._intention, self._acceleration, self._silence = np.zeros((3, trials))
+        self._evidence = Evidence(convoy, design.estimator, trials, reception.lossy)
+        self._silences = {source: Silence(reception, source, trials) for source in design.relied_on}
+        self._alone = np.zeros(trials, dtype=bool)
+        self._settled: Moment | None = None
+        self._intention, self._acceleration = np.zeros((2, trials))
         self._started = False
 
     def message(self, sensed: Packet) -> Packet:
@@ -105,12 +116,13 @@ class CaccController(Controller):
                 self._radar.start(own_delay, self._acceleration)
             self._radar.observe(own_delay)
         self._started = True
-        if (settled := self._all.observe(delay)) is None:
+        if self._silences:
+            silences = [each.update(inbox[source].delay) for source, each in self._silences.items()]
+            self._alone = reduce(np.maximum, silences) > to_steps(TIMEOUT, self._dt)
+        self._settled = self._all.observe(delay)
+        if self._settled is None:
             return None
-        if self._ahead in self.model.rows:
-            silent = settled.heard is not None and ~settled.heard[self.model.rows[self._ahead].start]
-            self._silence = (self._silence + 1) * silent
-        return self._evidence.sample(step - self.latency, settled, self._watermarks[0])
+        return self._evidence.sample(step - self.latency, self._settled, self._watermarks[0])
 
     def act(self, step: int, action: Action | None) -> Array:
         tracker = self._radar or self._all  # no message can sway it
@@ -120,6 +132,8 @@ class CaccController(Controller):
         for each in filter(None, (self._all, self._radar)):
             each.now.u[:] = applied
             each.advance()
+        if self._settled:
+            self._evidence.advance(self._settled)
         self._acceleration = tracker.own("acceleration")
         blend, wanted = self._design.law.blend, self._feedback(action) + self._planned(step + 1, action)
         self._intention = ((1 - blend) * self._intention + blend * wanted).clip(*self._limits)
@@ -129,18 +143,23 @@ class CaccController(Controller):
         assert isinstance(old, CaccController)
         same_laws = self._design.gains == old._design.gains and self._ahead == old._ahead
         same_filter = self._design.estimator.names == old._design.estimator.names
-        if same_laws and same_filter and (self.model.channels, self.latency) == (old.model.channels, old.latency):
+        if same_laws and same_filter and (self.model.channels, self.reception) == (old.model.channels, old.reception):
             old._plan = self._plan
             return old
         self._intention, self._acceleration = old._intention, old._acceleration
+        return self
+
+    def falling_in(self, ahead: Controller) -> Controller:
+        assert isinstance(ahead, CaccController)
+        self._intention = self._acceleration = ahead._intention  # which it has been announcing
         return self
 
     def _feedback(self, action: Action | None) -> Array:
         usual, *spare = (law(tracker.now.x)[0] for law, tracker in self._laws)
         if not spare:
             return usual
-        alone = self._silence > to_steps(TIMEOUT, self._dt)
-        return np.where(alone if action is None else alone | action.distrust.any(axis=0), spare[0], usual)
+        alone = self._alone if action is None else self._alone | action.distrust.any(axis=0)
+        return np.where(alone, spare[0], usual)
 
     def _planned(self, step: int, action: Action | None) -> Array | float:
         if not self._ahead:

@@ -42,7 +42,9 @@ class Convoy:
 
     def channels(self, car: int) -> tuple[str, ...]:
         """A car's message: its sensors' readings, and the acceleration that it intends."""
-        return ("gap", "speed", "acceleration")[car not in self.ahead :]
+        if car in self.ahead:
+            return "gap", "speed", "acceleration"
+        return "speed", "acceleration"
 
 
 class Estimator:
@@ -60,7 +62,7 @@ class Estimator:
         self.index = {name: k for k, name in enumerate(self.names)}
         channels = tuple((car, name) for car in sources for name in convoy.channels(car))
         self.tested = [k for k, name in enumerate(channels) if name[1] != "acceleration" and name in self.index]
-        F, pushes, noise = self._dynamics(convoy, sources, cars)
+        F, pushes, noise = motion(convoy, self.names, heard=sources)
         C = np.array([self.unit((car, "command" if name == "acceleration" else name)) for car, name in channels])
         L = np.zeros_like(C.T)
         for car in set(sources) - {agent}:  # a residual of "held less announced" puts the announced in its place
@@ -106,22 +108,33 @@ class Estimator:
         channels = tuple(model.channels[row] for row in self.tested)
         return View(model.agent, dt, channels, model.watermark, S, lags, R, signals.predictor)
 
-    def _dynamics(
-        self, convoy: Convoy, sources: Sequence[int], cars: Sequence[int]
-    ) -> tuple[Array, dict[int, Array], Array]:
-        """The open-loop transition, the effect of each car's command, and the process noise."""
-        dt, follower = convoy.dt, {ahead: car for car, ahead in convoy.ahead.items()}
-        F, pushes = np.diag([float(name == "gap") for _, name in self.names]), {}
-        noise = convoy.process_noise * np.diag([float(name == "speed") for _, name in self.names])
-        for car in cars:
-            speed, acceleration = self.unit((car, "speed")), self.unit((car, "acceleration"))
-            moved = np.column_stack(
-                [self.unit((follower.get(car, 0), "gap")) - self.unit((car, "gap")), speed, acceleration]
-            )
-            unheard = np.array([[dt, dt**2 / 2, dt**3 / 6], [1, dt, dt**2 / 2], [0, 1, dt]])  # its input is the jerk
-            effect = moved @ (convoy.transitions[car] if car in sources else unheard)
-            F += effect[:, :2] @ [speed, acceleration]
-            pushes[car] = effect[:, 2]
-            if car not in sources:
-                noise += JERK / dt * np.outer(pushes[car], pushes[car])
-        return F, pushes, noise
+
+def motion(convoy: Convoy, names: Sequence[Name], heard: Sequence[int]) -> tuple[Array, dict[int, Array], Array]:
+    """The open-loop transition of some states, the effect of each car's command, and the process noise.
+
+    The acceleration of a car that is not `heard` is a random walk.
+    """
+
+    def unit(name: Name) -> Array:
+        return np.array([name == other for other in names], dtype=float)
+
+    dt, follower = convoy.dt, {ahead: car for car, ahead in convoy.ahead.items()}
+    F, pushes = np.diag([float(name == "gap") for _, name in names]), {}
+    noise = convoy.process_noise * np.diag([float(name == "speed") for _, name in names])
+    unheard = np.array([[dt, dt**2 / 2, dt**3 / 6], [1, dt, dt**2 / 2], [0, 1, dt]])  # its input is the jerk
+    for car in (car for car, name in names if name == "speed"):
+        speed, acceleration = unit((car, "speed")), unit((car, "acceleration"))
+        moved = np.column_stack([unit((follower.get(car, 0), "gap")) - unit((car, "gap")), speed, acceleration])
+        effect = moved @ (convoy.transitions[car] if car in heard else unheard)
+        F += effect[:, :2] @ [speed, acceleration]
+        pushes[car] = effect[:, 2]
+        if car not in heard:
+            noise += JERK / dt * np.outer(pushes[car], pushes[car])
+    return F, pushes, noise
+
+
+def stop_reversing(speed: Array, acceleration: Array) -> None:
+    """Hold estimates, in place, to what a car can do."""
+    if speed.min() < 0:
+        np.maximum(acceleration, 0, out=acceleration, where=speed < 0)
+        np.maximum(speed, 0, out=speed)

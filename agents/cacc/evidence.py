@@ -6,6 +6,7 @@ from ...sim.arrays import Array, LinearMap
 from ..null import Sample
 from ..observer import Moment
 from .estimators import Convoy, Estimator
+from .outages import OutageFilter
 
 CRAWL = 0.3
 """Below this speed in m/s, a car may be stopping or parked."""
@@ -17,7 +18,8 @@ class Evidence:
     """Near a standstill or a limit, a car is not linear and does not apply its whole watermark. Its readings, and
     the gap behind it, then count as evidence only if they are grossly wrong."""
 
-    def __init__(self, convoy: Convoy, estimator: Estimator, trials: int) -> None:
+    def __init__(self, convoy: Convoy, estimator: Estimator, trials: int, lossy: bool) -> None:
+        self._outages = OutageFilter(convoy, estimator, trials) if lossy else None
         model, signals, view = estimator.model, estimator.signals, estimator.view(convoy.dt)
         cars, self._tested = view.sources, estimator.tested
         self._speeds = [estimator.index[car, "speed"] for car in cars]
@@ -39,7 +41,8 @@ class Evidence:
         self._show, self._move = LinearMap(signals.C), LinearMap(signals.A, signals.marks[model.agent])
 
     def sample(self, step: int, settled: Moment, watermark: Array) -> Sample:
-        residual, intentions = settled.r[self._tested], settled.s[self._intentions]
+        residual = self._outages.residual(settled) if self._outages else settled.r[self._tested]
+        intentions = settled.s[self._intentions]
         deviation = self._show(self._echo) - residual
         self._echo[-1:] = watermark
         self._echo[:-1] = self._move(self._echo)
@@ -53,3 +56,8 @@ class Evidence:
         if usable is not None:
             deviation, residual = deviation * usable, residual * usable
         return Sample(step, watermark, deviation, residual, heard, usable)
+
+    def advance(self, settled: Moment) -> None:
+        """Go on from the moment of the last sample, whose input is known by now."""
+        if self._outages:
+            self._outages.advance(settled.u)

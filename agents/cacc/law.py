@@ -60,17 +60,17 @@ class Law:
         kept = [corrected or car == model.agent for car, _ in self.estimator.names] + [True]
         return loop[np.ix_(kept, kept)]
 
-    def response(self, z: Array, delay: int) -> Array:
+    def response(self, z: Array, delays: dict[int, int]) -> Array:
         """The transfer function from [the readings; the car's own input] to its intention, at each z.
 
-        The others' packets are `delay` samples late.
+        Each source's packets are `delays` samples late, so the estimate of the last few samples does without them.
         """
         model = self.estimator.model
         F, z = model.F.toarray(), z[:, None, None]
         X = np.linalg.solve(z * np.eye(len(F)) - F - model.L @ model.C, np.hstack([-model.L, model.B])[None])
-        fresh = model.L * [car == model.agent for car, _ in model.channels]
-        for _ in range(delay):
-            X = ((F + fresh @ model.C) @ X + np.hstack([-fresh, model.B])) / z
+        for age in reversed(range(max(delays.values()))):
+            arrived = model.L * [delays[car] <= age for car, _ in model.channels]
+            X = ((F + arrived @ model.C) @ X + np.hstack([-arrived, model.B])) / z
         return self.blend * self.row @ X / (1 - (1 - self.blend) / z[:, 0])
 
 
@@ -78,7 +78,9 @@ def leader_gain(dt: float) -> float:
     return min(LEADER_BANDWIDTH, 0.3 / dt)
 
 
-def speed_gains(convoy: Convoy, laws: dict[int, Law], delays: dict[int, int], frequencies: Array) -> dict[int, Array]:
+def speed_gains(
+    convoy: Convoy, laws: dict[int, Law], delays: dict[int, dict[int, int]], frequencies: Array
+) -> dict[int, Array]:
     """The amplitude of each follower's speed wave over that of the car ahead, at some frequencies in rad/s.
 
     The followers' `laws` must hear only cars ahead.

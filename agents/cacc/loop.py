@@ -2,14 +2,13 @@
 
 import math
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 
 from ...sim.arrays import Array
 from ...sim.cacc import CaccPlatoon
 from ...sim.errors import InputError
-from ...sim.network import Network
+from ...sim.network import Network, Reception
 from ...sim.plan import Plan
 from ...sim.plant import Plant
 from ...sim.streams import Streams
@@ -53,8 +52,8 @@ class CaccLoop(Loop):
         convoy = self._convoy
         return CaccPlatoon(convoy.vehicles, self.dt, (convoy.process_noise, convoy.sensor_noise), plan, streams)
 
-    def controller(self, agent: int, plan: Plan, trials: int, latency: int) -> Controller:
-        return CaccController(self._designs[agent], plan, trials, latency)
+    def controller(self, agent: int, plan: Plan, trials: int, reception: Reception) -> Controller:
+        return CaccController(self._designs[agent], plan, trials, reception)
 
     def gains(self, agent: int) -> tuple[Array, Array]:
         """The law's row and the filter's gain, over the car's own estimate."""
@@ -76,26 +75,35 @@ class CaccLoop(Loop):
     def sensor_channels(self, agent: int) -> tuple[str, ...]:
         return self._convoy.channels(agent)[:-1]
 
+    @property
+    def has_formula(self) -> bool:
+        """Whether the platoon is time-invariant: the messages that its laws use are never lost, and always as late."""
+        paths = (
+            self._network.reception(car).paths[source]
+            for car, each in self._designs.items()
+            for source in each.relied_on
+        )
+        return not any(channel.lossy or len(channel.delays) > 1 for path in paths for channel in path)
+
     def speed_gains(self, frequencies: Array) -> dict[int, Array]:
-        """Each follower's gain on a speed wave, from the cars that its law uses, at its link's mean delay."""
-        convoy, laws, delays = self._convoy, {}, {}
-        for car, ahead in convoy.ahead.items():
-            design = self._designs[car]
-            used = {car, ahead, next(iter(convoy.vehicles)) if design.gains.leader_weight else car}
-            small = _design(convoy, car, [other for other in self.views[car].sources if other in used], design.gains)
-            laws[car] = small.law
-            route = self._network.routes[car][ahead] if small.heard else ()
-            delays[car] = round(sum(self._network.channel(*link).mean_delay for link in pairwise(route)))
-        return speed_gains(convoy, laws, delays, np.asarray(frequencies))
+        """Each follower's gain on a speed wave, from the cars that its law uses. It holds if `has_formula`."""
+        laws, delays = {}, {}
+        for car in self._convoy.ahead:
+            design, reception = self._designs[car], self._network.reception(car)
+            used = [*design.relied_on, car]
+            laws[car] = _design(self._convoy, car, used, design.gains).law
+            delays[car] = {source: reception.promptest(source) for source in used}
+        return speed_gains(self._convoy, laws, delays, np.asarray(frequencies))
 
 
 def _design(convoy: Convoy, car: int, sources: tuple[int, ...] | list[int], gains: Gains) -> Design:
     estimator, ahead = Estimator(convoy, car, sources, sources), convoy.ahead.get(car)
     listens = ahead is None or (ahead in sources and gains.controller == "cacc")
+    own_sensors = Estimator(convoy, car, [car], [ahead, car] if ahead else [car])
     return Design(
         convoy,
         estimator,
         gains,
         heard=Law.of(convoy, estimator, gains) if listens else None,
-        radar=Law.of(convoy, Estimator(convoy, car, [car], [ahead, car]), gains) if ahead else None,
+        radar=Law.of(convoy, own_sensors, gains) if ahead or len(sources) > 1 else None,
     )
