@@ -42,6 +42,8 @@ class Loop(ABC):
     """The samples that agents need, starting from no knowledge, to reach steady state."""
     notes: tuple[str, ...] = ()
     """What the user should know about how the gains came about."""
+    feels_responses: bool = True
+    """Whether an agent that departs from its usual control thereby changes what the tests see."""
 
     @property
     def channels(self) -> int:

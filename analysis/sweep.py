@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ..agents.plugins import name_of
-from ..scenarios.experiment import Draft, Loops
+from ..scenarios.experiment import Draft, Shared
 from ..scenarios.scenario import Scenario
 from ..scenarios.tables import brief, plain
 from ..sim.errors import InputError
@@ -37,13 +37,13 @@ def axes(scenario: Scenario, sweep: Mapping[str, Any] | None) -> dict[str, Seque
 def cells(scenario: Scenario, grid: dict[str, Sequence[Any]]) -> list[Cell]:
     """Every cell, checked and designed. The last key varies fastest."""
     columns = {"detector.table" if key == "detector" else key: _labels(key, values) for key, values in grid.items()}
-    loops: Loops = {}
+    shared = Shared()
     result = []
     for values, shown in zip(product(*grid.values()), product(*columns.values()), strict=True):
         labels = dict(zip(columns, shown, strict=True))
         try:
             result.append(
-                Cell(labels, Draft(scenario.set({"sweep": None, **dict(zip(grid, values, strict=True))}), loops))
+                Cell(labels, Draft(scenario.set({"sweep": None, **dict(zip(grid, values, strict=True))}), shared))
             )
         except InputError as error:
             if labels:

@@ -2,13 +2,12 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..agents.attacks.attacker import Attack
 from ..agents.attacks.forgeries import Stealthy
 from ..agents.attacks.tapes import Delay
-from ..agents.detectors.base import Test
 from ..agents.plugins import is_builtin
 from ..sim.clock import to_steps
 from ..sim.errors import InputError, WakemarkWarning
@@ -16,9 +15,11 @@ from ..sim.network import Network
 from ..sim.plan import Plan
 from ..sim.streams import Streams
 from .batches import batch_size, values_kept
-from .calibration import HonestLoop
+from .calibration import LONGEST, Tests, calibrate, decisions_needed
 from .detectors import DetectorSpec, detector_specs
+from .feedback import allow_for
 from .formation import Lineup, cruise_plan, lineups, plans
+from .honest import HonestLoop
 from .loops import build_loop, warn_of_idle_keys
 from .resolve import identity, resolve
 from .response import build_response
@@ -31,10 +32,18 @@ from .topology import build_network, check_links_exist
 MAX_STEPS = 10_000_000
 MAX_TRIAL_BYTES = 2e9
 
-Loops = dict[str, HonestLoop]
-"""Designed loops, with their calibrations, by all that defines them."""
+_recent: dict[str, HonestLoop] = {}  # so that calls in a row do not design and calibrate again
 
-_recent: Loops = {}  # so that calls in a row do not design and calibrate again
+
+@dataclass
+class Shared:
+    """What the drafts of one call work out once: each distinct loop, and the thresholds that rest on plug-ins.
+
+    Those are never kept for a later call, since anything inside a plug-in may have changed by then.
+    """
+
+    loops: dict[str, HonestLoop] = field(default_factory=dict)
+    calibrated: dict[Any, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,12 +85,11 @@ class Experiment:
 
 
 class Draft:
-    """A scenario that has passed every check and has its gains. `calibrate` does the slow rest.
+    """A scenario that has passed every check and has its gains. `calibrate` does the slow rest."""
 
-    Drafts that are given the same `loops` design and calibrate each distinct loop once.
-    """
-
-    def __init__(self, scenario: Scenario, loops: Loops | None = None) -> None:
+    def __init__(self, scenario: Scenario, shared: Shared | None = None) -> None:
+        shared = shared or Shared()
+        self._calibrated = shared.calibrated
         self.scenario = scenario = resolve(scenario)
         dt = (scenario.plant or scenario.platoon).dt
         steps = to_steps(scenario.duration or 0, dt)
@@ -97,7 +105,7 @@ class Draft:
             planned = plans(scenario, self.lineups, steps)
         networks = [build_network(scenario.network, lineup, dt) for lineup in self.lineups]
         check_links_exist(scenario.network, networks)
-        self.honest = [_honest_loop(scenario, network, {} if loops is None else loops) for network in networks]
+        self.honest = [_honest_loop(scenario, network, shared.loops) for network in networks]
         stops = [*(lineup.start for lineup in self.lineups[1:]), steps]
         self.stages = [
             Stage(range(lineup.start, stop), honest.loop, honest.network, plan, response=response)
@@ -116,7 +124,7 @@ class Draft:
         for honest, stage in zip(self.honest, self.stages, strict=True):
             for spec in self.specs:
                 spec.check(honest.loop.views)
-                honest.decisions_needed(spec.window, spec.rate)
+                decisions_needed(honest, spec.window, spec.rate)
                 if spec.window + stage.latency > steps:
                     message = f"Detector '{spec.name}' never decides: the run ends before its window is full."
                     warnings.warn(message, WakemarkWarning, stacklevel=2)
@@ -127,7 +135,7 @@ class Draft:
     def calibrate(self) -> Experiment:
         stages = []
         for honest, stage in zip(self.honest, self.stages, strict=True):
-            tests = [_calibrated(honest, spec) for spec in self.specs]
+            tests = self._tests(honest, stage)
             stages.append(replace(stage, tests={agent: [each[agent] for each in tests] for agent in stage.loop.models}))
         attacks = list(self.attacks)
         for place, attack in enumerate(attacks):
@@ -136,8 +144,36 @@ class Draft:
         names = [spec.name for spec in self.specs]
         return Experiment(self.scenario, stages, attacks, self.lineups, names, self.deadline)
 
+    def _tests(self, honest: HonestLoop, stage: Stage) -> list[Tests]:
+        keys, tests = zip(*(self._calibrate(honest, spec) for spec in self.specs), strict=True)
+        if not (stage.response and honest.loop.feels_responses):
+            return list(tests)
+        response, steps = self.scenario.response, self.stages[-1].steps.stop
+        builtin = not any(callable(table.kind) for table in (response, *self.scenario.detector))
+        kept = honest.calibrated if builtin else self._calibrated
+        key = keys, steps, identity([response, [spec.name for spec in self.specs]]), builtin or id(response.kind)
+        if key not in kept:
+            kept[key] = allow_for(stage.response, honest, list(tests), [spec.rate for spec in self.specs], steps)
+        return kept[key]
 
-def _honest_loop(scenario: Scenario, network: Network, loops: Loops) -> HonestLoop:
+    def _calibrate(self, honest: HonestLoop, spec: DetectorSpec) -> tuple[Any, Tests]:
+        """A detector's tests while nobody responds, and a key to all that they depend on."""
+        steps, builtin = self.stages[-1].steps.stop, is_builtin(spec.plugin)
+        kept = honest.calibrated if builtin else self._calibrated
+        key = honest, identity([spec.plugin, spec.options]), spec.window, spec.rate, builtin or id(spec.plugin)
+        if key not in kept or kept[key].horizon not in (None, steps):
+            kept[key] = calibrate(honest, spec.tests(honest.views), spec.rate, steps)
+        tests, horizon = kept[key]
+        if horizon:
+            message = (
+                f"The statistic of '{spec.name}' does not settle, so its threshold gives {spec.rate} only on average "
+                f"over {min(steps, LONGEST) * honest.loop.dt:g} s, and depends on the duration."
+            )
+            warnings.warn(message, WakemarkWarning, stacklevel=2)
+        return (key, horizon), {agent: replace(test, name=spec.name) for agent, test in tests.items()}
+
+
+def _honest_loop(scenario: Scenario, network: Network, loops: dict[str, HonestLoop]) -> HonestLoop:
     cars = tuple(network.graph)
     tables = (
         scenario.platoon,
@@ -156,12 +192,3 @@ def _honest_loop(scenario: Scenario, network: Network, loops: Loops) -> HonestLo
         if len(_recent) > 4:
             del _recent[next(iter(_recent))]
     return loops[key]
-
-
-def _calibrated(honest: HonestLoop, spec: DetectorSpec) -> dict[int, Test]:
-    key: Any = identity([spec.plugin, spec.options]), spec.window, spec.rate
-    if not is_builtin(spec.plugin):
-        key = *key, id(spec.plugin)
-    if key not in honest.calibrated:
-        honest.calibrated[key] = honest.calibrate(spec.tests(honest.views), spec.rate)
-    return {agent: replace(test, name=spec.name) for agent, test in honest.calibrated[key].items()}

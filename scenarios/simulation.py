@@ -33,7 +33,7 @@ class Stage:
     loop: Loop
     network: Network
     plan: Plan
-    tests: dict[int, Sequence[Test]] = field(default_factory=dict)
+    tests: Mapping[int, Sequence[Test]] = field(default_factory=dict)
     taps: Sequence[Sequence[Tap]] = ()
     """Where each attack acts."""
     response: Response | None = None

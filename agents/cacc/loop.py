@@ -25,6 +25,8 @@ class CaccLoop(Loop):
     """Each car is told the others' inputs, so its estimation error does not depend on the control. The loop is
     therefore stable if each filter is, and each car behind a cruising one."""
 
+    feels_responses = False
+
     def __init__(self, convoy: Convoy, gains: dict[int, Gains], network: Network) -> None:
         self._convoy, self._network, self.dt = convoy, network, convoy.dt
         self._designs = {car: _design(convoy, car, network.sources(car), gains[car]) for car in convoy.vehicles}

@@ -2,7 +2,7 @@
 
 from copy import deepcopy
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
@@ -23,6 +23,25 @@ class Detector(Protocol):
 
     def update(self, sample: Sample) -> Array:
         """Take the next sample and give the statistic of each trial."""
+
+
+@runtime_checkable
+class SelfScaling(Protocol):
+    """A detector that puts several scores on one scale, by what honest data gives, before it gets a threshold."""
+
+    def scores(self) -> Array:
+        """The raw scores at this sample, of shape (scores, trials)."""
+
+    def fit(self, honest: Array) -> None:
+        """Take many such columns."""
+
+
+@runtime_checkable
+class Accumulating(Protocol):
+    """A detector whose statistic remembers more than its window."""
+
+    def forget(self, settled: bool) -> None:
+        """Called as the first sample that counts arrives. Unless `settled`, those before came from a new observer."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,12 +66,14 @@ class RunningTest:
         self.detector.start(trials)
         self.statistic = np.zeros(trials)
         self.deciding = False
-        self._first_decision = first_step + test.window - 1
+        self._first_step, self._first_decision = first_step, first_step + test.window - 1
         self._blame = None
         if not hasattr(self.detector, "evidence") and np.isfinite(test.threshold):
             self._blame = ResidualEnergy(test.view, test.window, trials)
 
     def update(self, sample: Sample) -> None:
+        if sample.step == self._first_step and isinstance(self.detector, Accumulating):
+            self.detector.forget(settled=sample.step == 0)
         self.statistic = self.detector.update(sample)
         self.deciding = sample.step >= self._first_decision
         if self._blame:

@@ -1,15 +1,19 @@
-"""Classical detectors. They watch the innovations of a Kalman filter that is not told the watermark."""
+"""Classical detectors, on the innovations of a Kalman filter. Only with `knows_watermark` is it told the watermark."""
 
 from functools import reduce
 from typing import Annotated
 
 import numpy as np
 from pydantic import Field, PositiveFloat
+from scipy.special import log_ndtr
 
 from ...sim.arrays import Array
 from ..null import Sample, View
 from .filters import FilterBank
 from .sliding import SlidingSum
+
+SLOW_DRIFT = 0.2
+"""With less drift than this, a cumulative sum is still far from its steady state when the first window is full."""
 
 
 def _add_rows(rows: Array) -> Array:
@@ -18,8 +22,8 @@ def _add_rows(rows: Array) -> Array:
 
 
 class _Baseline:
-    def __init__(self, view: View, window: int) -> None:
-        self._bank = FilterBank(view, [(view.sources, False)])
+    def __init__(self, view: View, window: int, knows_watermark: bool = False) -> None:
+        self._bank = FilterBank(view, [(view.sources, knows_watermark)])
         self._window, self._channels = window, len(view.channels)
         self.width = 1 + len(view.sources)
 
@@ -43,26 +47,53 @@ class Chi2(_Baseline):
 class Cusum(_Baseline):
     """Page's cumulative sum of the innovations' energy, less `drift` standard deviations a sample."""
 
-    def __init__(self, view: View, window: int, drift: PositiveFloat = 0.25) -> None:
-        super().__init__(view, window)
-        self._allowance = self._channels + drift * np.sqrt(2 * self._channels)
+    def __init__(self, view: View, window: int, drift: PositiveFloat = 0.25, knows_watermark: bool = False) -> None:
+        super().__init__(view, window, knows_watermark)
+        self._drift, self._spread = drift, np.sqrt(2 * self._channels)
+        self._allowance = self._channels + drift * self._spread
 
     def start(self, trials: int) -> None:
         self._bank.start(trials)
-        self._sum = np.zeros(trials)
+        self._sum, self._age = np.zeros(trials), 0
+
+    def forget(self, settled: bool) -> None:
+        if self._drift < SLOW_DRIFT or not settled:
+            self._sum, self._age = np.zeros_like(self._sum), 0
 
     def update(self, sample: Sample) -> Array:
         # What is left before the floor at 0 keeps the statistic continuous, so that any alpha has a threshold.
         self._sum = np.maximum(self._sum, 0) + self._energy(sample) - self._allowance
+        self._age += 1
+        if self._drift < SLOW_DRIFT and self._age * self._drift**2 < 30:
+            return self._matured()
         return self._sum
+
+    def _matured(self) -> Array:
+        """The sum that is as rare in the steady state as this one is at its age, both for a reflected Brownian motion:
+
+        P(S > s) = Φ((−s − μn) / √n) + exp(−2μs) Φ((−s + μn) / √n),  which tends to exp(−2μs).
+        """
+        s, mu, n = self._sum / self._spread, self._drift, self._age
+        log_tail = np.logaddexp(log_ndtr((-s - mu * n) / n**0.5), -2 * mu * s + log_ndtr((-s + mu * n) / n**0.5))
+        return -log_tail / (2 * mu) * self._spread
 
 
 class Mewma(_Baseline):
     """The squared length of the innovations' exponentially weighted mean. `weight` defaults to 2 / (window + 1)."""
 
-    def __init__(self, view: View, window: int, weight: Annotated[float, Field(gt=0, le=1)] | None = None) -> None:
-        super().__init__(view, window)
+    def __init__(
+        self,
+        view: View,
+        window: int,
+        weight: Annotated[float, Field(gt=0, le=1)] | None = None,
+        knows_watermark: bool = False,
+    ) -> None:
+        super().__init__(view, window, knows_watermark)
         self._weight = weight or 2 / (window + 1)
+
+    def forget(self, settled: bool) -> None:
+        if not settled:
+            self._mean, self._variance = np.zeros_like(self._mean), 0.0
 
     def start(self, trials: int) -> None:
         self._bank.start(trials)

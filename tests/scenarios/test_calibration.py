@@ -2,9 +2,12 @@ import logging
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from support import assert_at_alpha, detectors, quick
 from wakemark.analysis import check, run, study
 from wakemark.scenarios import experiment
+from wakemark.scenarios.levels import DecisionLevels, EpisodeLevels
 from wakemark.sim import InputError, WakemarkWarning
 
 NETWORKS = {
@@ -57,3 +60,52 @@ def test_a_network_that_makes_the_loop_unstable_is_refused():
     plant = {"A": [[2, 0], [0, 2]], "agent": [{"B": [1, 0], "C": [0, 1]}, {"B": [0, 1], "C": [1, 0]}]}
     with pytest.raises(InputError, match="unstable"):
         check({"plant": plant, "network": {"loss": 0.9}, "duration": 200})
+
+
+def test_a_slow_cumulative_sum_has_its_rate_early_and_late():
+    scenario = quick(precision=0.05, detector=[{"kind": "cusum", "drift": 0.02}])
+    assert_at_alpha(study(scenario, 2000, sweep={"duration": [10, 120]}).rates, 0.05)
+
+
+def test_a_statistic_that_never_settles_is_calibrated_over_the_run_with_a_warning():
+    class Total:
+        def __init__(self, view, window):
+            self.total = 0
+
+        def update(self, sample):
+            self.total = self.total + sample.watermark[0]
+            return np.abs(self.total)
+
+    with pytest.warns(WakemarkWarning, match="does not settle"):
+        rates = study(quick(precision=0.05, duration=80, detector__kind=Total), 1000).rates
+    assert_at_alpha(rates, 0.07)
+
+
+@pytest.mark.filterwarnings("ignore:Kinematic cars")
+def test_thresholds_allow_for_a_response_that_feeds_the_alarms():
+    scenario = quick(duration=30, detector=[{"kind": "innovation", "window": 40}], response={"kind": "fallback"})
+    assert_at_alpha(study(scenario, 600).rates, 0.1)
+
+
+def test_a_plugins_threshold_is_found_again_after_a_change_that_no_walk_can_see(tmp_path):
+    def scaled(window):
+        return float((tmp_path / "gain").read_text()) * window.residual[0, 0]
+
+    thresholds = []
+    for gain in "1", "10":
+        (tmp_path / "gain").write_text(gain)
+        thresholds.append(run(quick(duration=1, detector=[{"kind": scaled, "window": 2}])).agents.threshold)
+    np.testing.assert_allclose(thresholds[1], 10 * thresholds[0])
+
+
+@given(st.integers(0, 999), st.integers(1, 30), st.sampled_from([None, 1, 4]))
+def test_any_level_gives_the_false_alarms_that_a_plain_count_gives(seed, wanted, window):
+    statistics = np.random.default_rng(seed).normal(size=(60, 50))
+    levels = EpisodeLevels(2 * wanted, window) if window else DecisionLevels(2 * wanted)
+    for batch in np.split(statistics, [7, 30], axis=1):
+        levels.add(batch)
+    threshold = levels.threshold(wanted)
+    alarms = statistics > threshold
+    if window:
+        alarms = [alarms[k] & ~alarms[k - window : k].any(axis=0) for k in range(window, 60)]
+    assert np.sum(alarms) == levels.alarms(threshold) == wanted
