@@ -1,13 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test test-lowest lint
 
 demo: .venv/installed
 	$(BIN)/python examples/demo.py
 
 test: .venv/tested
 	$(BIN)/pytest -q -n 2
+
+test-lowest: .venv/installed
+	$(BIN)/pip install -qq uv
+	$(BIN)/uv venv -q --clear --python $(BIN)/python .venv/lowest
+	$(BIN)/uv pip install -q --python .venv/lowest --resolution lowest-direct -e ".[test]"
+	.venv/lowest/bin/pytest -q -n 2
 
 # mypy must see the checkout under the name it is installed with.
 lint: .venv/linted

@@ -3,7 +3,8 @@
 A signal is a C-contiguous array of shape (channels, trials), so compiled loops vectorise across trials.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import Any
 
 import numba
@@ -13,9 +14,18 @@ from scipy import sparse
 
 Array = NDArray[Any]
 
-# Fused multiply-add is the only liberty taken with floating point: sums keep their order, so a trial's numbers
-# do not depend on its place in the batch.
-kernel: Any = numba.njit(cache=True, fastmath={"contract"}, error_model="numpy")
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a loop, and keep the result on disk if any folder for that can be written.
+
+    Fused multiply-add is the only liberty taken with floating point: sums keep their order, so a trial's numbers
+    do not depend on its place in the batch.
+    """
+    compiled = numba.njit(fastmath={"contract"}, error_model="numpy")(function)
+    with suppress(RuntimeError, AttributeError):  # the latter with NUMBA_DISABLE_JIT
+        compiled.enable_caching()
+    return compiled
+
 
 TILE = 256
 """Trials handled together by a kernel that makes several passes, so that the passes stay in the first-level cache."""
