@@ -41,10 +41,29 @@ def build_attack(
             raise InputError(
                 f"{key}.lag = {behaviour.lag} s is more than can be recorded first; lower it or start later"
             )
+        _check_tapes(stages, taps, schedule, tape, f"{key}.lag = {behaviour.lag} s")
     # Streams are named by what the attack is, not by its place in the list, so that adding one leaves the others be.
     purpose = f"attack {name} {table.sensor} {table.link} {table.car} {table.channel}"
     repeats = sum(attack.purpose.startswith(f"{purpose} #") for attack in earlier)
     return Attack(name, f"{purpose} #{repeats}", behaviour, schedule, table.car), taps
+
+
+def _check_tapes(stages: Sequence[Stage], taps: list[list[Tap]], schedule: Schedule, tape: int, lag: str) -> None:
+    """Each tap must have been there for the whole length of its tape by the time that it plays."""
+    born: dict[Any, int] = {}
+    for stage, here in zip(stages, taps, strict=True):
+        first = stage.steps.start if stage.steps.start else -stage.settling
+        born = {tap._replace(hop=0): born.get(tap._replace(hop=0), first) for tap in here}
+        plays = max(schedule.start, stage.steps.start)
+        if plays >= min(schedule.stop, stage.steps.stop) or tape <= stage.handover:  # a new test is still blind
+            continue
+        for tap, since in born.items():
+            if since + tape > plays:
+                place, dt = f"link {list(tap.link)}" if tap.link else f"sensor {tap.origin}", stage.loop.dt
+                raise InputError(
+                    f"{lag} is more than can be recorded first on {place}, which is there from "
+                    f"{max(since, 0) * dt:g} s; lower it, start at {(since + tape) * dt:g} s or later, or leave it out"
+                )
 
 
 def _schedule(table: schema.Attack, key: str, dt: float, steps: int, channels: set[str]) -> Schedule:

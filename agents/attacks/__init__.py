@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .forgeries import Insider, Stealthy, counterfeit
+from .forgeries import Counterfeit, Insider, Stealthy
 from .simple import bias, constant, drop, jam, noise, ramp, random, scale, sine
 from .tapes import Delay, Freeze, Replay
 
@@ -19,7 +19,7 @@ ATTACKS: dict[str, Any] = {
     "delay": Delay,
     "drop": drop,
     "jam": jam,
-    "counterfeit": counterfeit,
+    "counterfeit": Counterfeit,
     "stealthy": Stealthy,
     "insider": Insider,
 }

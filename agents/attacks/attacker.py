@@ -15,7 +15,9 @@ from ...sim.clock import Clock, Process, attack_phase
 from ...sim.network import Packet, Port
 from ...sim.streams import Stream, Streams
 from ..model import LocalModel
+from ..outlook import Name, Outlook
 from ..plugins import blamed, check_result
+from .forecaster import Forecaster
 from .schedule import NEVER, Schedule
 from .signal import Signal
 
@@ -49,6 +51,10 @@ class Access(NamedTuple):
     port: Callable[[Tap], Port]
     models: dict[int, LocalModel]
     watermark: Callable[[], Array] | None
+    overhear: Callable[[int], Array]
+    """The values of an agent's latest message."""
+    outlook: Callable[[Sequence[Name]], Outlook]
+    """The public model of how some channels go on."""
 
 
 class Attacker:
@@ -66,6 +72,7 @@ class Attacker:
         self.onset = np.full(len(streams), NEVER) if self._trigger else self._earliest
         self.active = np.zeros(len(streams), dtype=bool)
         self._kept: dict[Any, tuple[Stream, dict[Any, Any]]] = {}
+        self._forecaster: Forecaster | None = None
 
     def run(self, clock: Clock, steps: range, place: int, taps: Sequence[Tap], access: Access) -> Process:
         """Attack from `start` to `stop`, and before that let the attack `listen`, if it wants to."""
@@ -73,11 +80,18 @@ class Attacker:
         by_hop = defaultdict(list)
         for tap in sorted(taps, key=lambda tap: tap.hop):
             by_hop[tap.hop].append(tap)
-        for step in range(steps.start if listen else max(steps.start, schedule.start), steps.stop):
+        if taps and getattr(self._behaviour, "seamless", False):
+            outlook = access.outlook([(tap.origin, tap.channels[row]) for tap in taps for row in tap.chosen])
+            stream = self._streams.open(f"{self.attack.purpose} surprises {steps.start}")
+            self._forecaster = Forecaster(outlook, stream, self._forecaster)
+        first = steps.start if listen or self._forecaster else max(steps.start, schedule.start)
+        for step in range(first, steps.stop):
             yield clock.at(step, attack_phase(0, place))
             self.active = schedule.active(step, self.onset) & bool(taps)
             if step >= schedule.stop:
                 return
+            if self._forecaster and taps and step > first:
+                self._forecaster.advance(step, access.overhear)
             seen: list[Signal] = []
             for hop, here in by_hop.items():
                 if hop:
@@ -109,9 +123,11 @@ class Attacker:
         if key not in self._kept:
             self._kept[key] = self._streams.open(f"{self.attack.purpose} {tap.origin} {tap.link}"), {}
         rng, memory = self._kept[key]
+        values, channels = access.port(tap)[tap.origin].values[rows], tuple(tap.channels[row] for row in rows)
+        forecaster = self._forecaster if tuple(chosen) == tap.chosen else None
         return Signal(
-            values=access.port(tap)[tap.origin].values[rows],
-            channels=tuple(tap.channels[row] for row in rows),
+            values=values,
+            channels=channels,
             step=step,
             dt=self._dt,
             active=self.active.copy(),
@@ -124,6 +140,7 @@ class Attacker:
             model=access.models[tap.origin],
             simulated=partial(self._simulated, step, tap.origin, rows),
             watermark=access.watermark().copy() if access.watermark else None,
+            forecast=forecaster.forecast(tap.origin, channels, values) if forecaster else None,
         )
 
     def _simulated(self, step: int, origin: int, rows: list[int]) -> Array:
@@ -139,5 +156,7 @@ class Attacker:
         touched[rows] = self.active
         values = packet.values.copy()
         values[rows] = np.where(self.active, forged, values[rows])
+        if self._forecaster:
+            self._forecaster.note(tap.origin, signal.channels, values[rows], packet.values[rows])
         packet = Packet(values, packet.delay, touched if packet.attacked is None else touched | packet.attacked)
         port[tap.origin] = packet if signal.dropped is False else packet.delayed(dropped * LOST)

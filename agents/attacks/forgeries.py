@@ -10,9 +10,17 @@ from ..model import LocalModel
 from .signal import Signal
 
 
-def counterfeit(signal: Signal) -> Array:
-    """Replaces the reading with that of a simulation of the loop, which has watermarks of its own."""
-    return signal.simulated()
+class Counterfeit:
+    """Replaces the reading with that of a simulation of the loop, which has watermarks of its own; if `seamless`,
+    of one that goes on from the last honest reading."""
+
+    def __init__(self, seamless: bool = False) -> None:
+        self.seamless = seamless
+
+    def __call__(self, signal: Signal) -> Array:
+        if signal.forecast:
+            return signal.forecast.expected + signal.forecast.surprise()
+        return signal.simulated()
 
 
 class Insider:

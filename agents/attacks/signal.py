@@ -2,11 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...sim.arrays import Array
 from ...sim.streams import Stream
 from ..model import LocalModel
+
+
+class Forecast(NamedTuple):
+    expected: Array
+    """The best prediction of the values from the past, lies included."""
+    surprise: Callable[[], Array]
+    """A random departure from it, as large as honest ones are."""
 
 
 @dataclass(eq=False)
@@ -38,6 +45,8 @@ class Signal:
     """These channels in the attacker's own simulation of the honest loop, with noise and watermarks of its own."""
     watermark: Array | None = None
     """The compromised car's watermark, for an attack with the key `car`."""
+    forecast: Forecast | None = None
+    """For an attack whose `seamless` is true: how these channels would go on from all that has been sent."""
     dropped: Array | bool = field(default=False, init=False)
 
     @property

@@ -25,25 +25,38 @@ class Delay:
     def _frame(self, signal: Signal) -> Array:
         """This sample's place on a loop of tape `lag` long."""
         if "tape" not in signal.memory:
-            signal.memory["tape"] = np.tile(signal.values, (max(1, to_steps(self.lag, signal.dt)), 1, 1))
+            signal.memory["tape"] = np.tile(
+                signal.values - _carrier(signal), (max(1, to_steps(self.lag, signal.dt)), 1, 1)
+            )
         tape = signal.memory["tape"]
         return tape[signal.step % len(tape)]
 
 
 class Replay(Delay):
-    """Records the `lag` seconds before the attack, and plays them in a loop."""
+    """Records the `lag` seconds before the attack, and plays them in a loop; if `seamless`, with no jump.
 
-    def __init__(self, lag: PositiveFloat = 15.0) -> None:
-        self.lag = lag
+    A seamless tape holds how the readings departed from their forecast. Played on top of the forecast of the lie, it
+    goes on smoothly from the last honest reading, and from its own end.
+    """
+
+    def __init__(self, lag: PositiveFloat = 15.0, seamless: bool = False) -> None:
+        self.lag, self.seamless = lag, seamless
+
+    def listen(self, signal: Signal) -> None:
+        self._frame(signal)[:] = signal.values - _carrier(signal)
 
     def __call__(self, signal: Signal) -> Array:
-        frame = self._frame(signal)
-        np.copyto(frame, signal.values, where=~signal.active)
-        return frame
+        frame, carrier = self._frame(signal), _carrier(signal)
+        np.copyto(frame, signal.values - carrier, where=~signal.active)
+        return frame + carrier
 
 
 class Freeze(Replay):
     """Repeats the last reading before the attack."""
 
     def __init__(self) -> None:
-        self.lag = 0.0
+        super().__init__(lag=0.0)
+
+
+def _carrier(signal: Signal) -> Array | float:
+    return signal.forecast.expected if signal.forecast else 0.0

@@ -4,6 +4,7 @@ from pandas.testing import assert_frame_equal
 from scipy import stats
 from support import attack, detectors, quick, series
 from wakemark.analysis import run, study
+from wakemark.sim import InputError
 
 LINK = {"link": [3, 2], "channel": "speed"}
 
@@ -111,3 +112,37 @@ def test_a_stealthy_attacker_stays_within_its_risk_and_twice_its_push_does_not()
         return max((rates.detection_rate - rates.chance_rate).max(), (rates.power - rates.false_alarm_rate).max())
 
     assert excess(1) < 0.1 + 0.05 < excess(2)
+
+
+@pytest.mark.parametrize("model", ["kinematic", "cacc"])
+@pytest.mark.parametrize(
+    "lie", [{"kind": "replay", "lag": 2.0}, {"kind": "counterfeit"}], ids=["replay", "counterfeit"]
+)
+def test_only_a_jump_gives_a_forgery_away_to_a_test_that_ignores_the_watermark(model, lie):
+    scenario = quick(
+        platoon__model=model, detector=detectors("chi2", "innovation"), attack=[attack(sensor="all", **lie)]
+    )
+    rates = study(scenario, 400, sweep={"attack.seamless": [False, True]}).rates.query("agent == 1")
+    jumpy, _, smooth, watermarked = rates.itertuples()
+    assert jumpy.detection_rate > 0.7
+    assert abs(smooth.detection_rate - smooth.chance_rate) < 0.1
+    assert abs(smooth.power - smooth.chance_power) < 0.03  # the tape has looped twice
+    assert watermarked.power > 0.6
+
+
+def test_a_seamless_replay_goes_on_smoothly_while_the_leader_speeds_up():
+    lie = attack("replay", link=[3, 2], lag=2.0, seamless=True)
+    _, received, _ = tapped(lie, platoon__model="cacc", leader={"points": [[0, 10], [10, 25]]})
+    assert np.abs(np.diff(received)).max() < 0.3  # a plain replay drops 3 m/s at each splice
+
+
+def test_a_tape_longer_than_its_link_has_been_there_is_refused():
+    keys = {"duration": 30, "network__topology": "PF", "manoeuvre": [{"kind": "join", "time": 10}]}
+    with pytest.raises(InputError, match=r"link \[3, 4\], which is there from 10 s.*start at 18 s"):
+        run(quick(attack=[attack("replay", 12, link=[3, 4], lag=8)], **keys))
+    assert run(quick(attack=[attack("replay", 18, link=[3, 4], lag=8)], **keys)).agents.onset[0] == 18
+
+
+def test_the_targets_table_has_the_times_at_which_an_attack_was_on():
+    targets = run(quick(attack=[attack(link=[1, 2], start=2.0, stop=7.0, period=4.0)])).targets
+    assert targets.to_numpy().tolist() == [[2, 4, 1, 2, 1], [6, 7, 1, 2, 1]]

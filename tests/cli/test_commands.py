@@ -69,7 +69,7 @@ def test_new_writes_a_scenario_that_works_and_never_overwrites():
 
 
 def test_list_shows_options_with_their_defaults():
-    assert {each["name"]: each["options"] for each in document("list attacks")["attacks"]}["replay"] == {"lag": 15}
+    assert {each["name"]: each["options"] for each in document("list attacks")["attacks"]}["delay"] == {"lag": 0.5}
     assert "two-state" in wakemark("list").stdout
 
 

@@ -1,0 +1,62 @@
+"""An attacker's running prediction of the channels that it forges."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from ...sim.arrays import Array, LinearMap, square_root
+from ...sim.streams import Stream
+from ..outlook import Name, Outlook
+from .signal import Forecast
+
+
+class Forecaster:
+    """It predicts from what the victims were told: the attacker's own lies, and overheard messages for the rest.
+
+    After a manoeuvre, a new one takes up the lies of the one `before`.
+    """
+
+    def __init__(self, outlook: Outlook, stream: Stream, before: "Forecaster | None") -> None:
+        self._outlook, self._stream = outlook, stream
+        self._rows = {name: row for row, name in enumerate(outlook.channels)}
+        self._predict, self._move = LinearMap(outlook.C), LinearMap(outlook.A, outlook.K)
+        self._colour = LinearMap(square_root(outlook.covariance))
+        self._offsets: dict[Name, Array] = before._offsets if before else {}
+        self._told: dict[Name, Array] = {}
+        self._state: Array | None = None
+        self._expected: Array
+        self._surprises: Array | None = None
+
+    def advance(self, step: int, overhear: Callable[[int], Array]) -> None:
+        """Move on to `step`, while the agents' latest messages are still those of the step before."""
+        outlook = self._outlook
+        readings = np.vstack([overhear(agent) for agent in dict(outlook.channels)])
+        for name, values in self._told.items():
+            readings[self._rows[name]] = values
+        if self._state is None:
+            self._state = LinearMap(outlook.start)(readings - outlook.plan(step - 1)[:, None])
+            self._expected = self._predict(self._state, offset=outlook.plan(step - 1))
+        self._state = self._move(np.vstack([self._state, readings - self._expected]))
+        self._expected = self._predict(self._state, offset=outlook.plan(step))
+        self._told, self._surprises = {}, None
+
+    def forecast(self, origin: int, channels: Sequence[str], values: Array) -> Forecast:
+        rows = [self._rows[origin, name] for name in channels]
+        if self._state is None:
+            expected = np.array(
+                [row + self._offsets.get((origin, name), 0) for name, row in zip(channels, values, strict=True)]
+            )
+            return Forecast(expected, partial(self._surprise, rows))
+        return Forecast(self._expected[rows], partial(self._surprise, rows))
+
+    def note(self, origin: int, channels: Sequence[str], told: Array, honest: Array) -> None:
+        """Take what was sent on. Where an origin has several taps, the first counts."""
+        for name, lie, truth in zip(channels, told, honest, strict=True):
+            if (origin, name) not in self._told:
+                self._told[origin, name], self._offsets[origin, name] = lie, lie - truth
+
+    def _surprise(self, rows: list[int]) -> Array:
+        if self._surprises is None:
+            self._surprises = self._colour(self._stream.normal(len(self._rows)))
+        return self._surprises[rows]
