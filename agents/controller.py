@@ -66,6 +66,7 @@ class LinearController(Controller):
         self._deviation = LinearMap(np.diag(model.signs))
         self._offset = plan.select(model.channels, scale=-model.signs)
         self._feedback = LinearMap(model.K)
+        self._correction = None if model.J is None else LinearMap(model.K @ model.J)
         self._observer = Observer(model, trials, self.latency)
         self._wary: Observer | None = None
 
@@ -84,11 +85,16 @@ class LinearController(Controller):
         if action is not None and self._wary is None:
             self._wary = Observer(self.model, now.x.shape[1], self.latency)
             self._wary.now.x[:] = now.x
-        self._feedback((self._wary or self._observer).now.x, now.u)
-        now.u += self._watermarks[-1]
         if action is not None and self._wary:
-            self._wary.now.s[:], self._wary.now.u[:] = now.s, now.u
+            self._wary.now.s[:] = now.s
             self._wary.observe(np.where(action.distrust, LOST, 0 if now.delay is None else now.delay))
+        trusted = self._wary or self._observer
+        self._feedback(trusted.now.x, now.u)
+        if self._correction:
+            now.u += self._correction(trusted.latest_residual())
+        now.u += self._watermarks[-1]
+        if self._wary:
+            self._wary.now.u[:] = now.u
             self._wary.advance()
         self._observer.advance()
         return now.u

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -19,6 +20,7 @@ from .model import LocalModel
 from .null import View
 from .null.signals import SignalModel
 from .null.wired import WiredLoop
+from .outlook import Name, Outlook
 
 
 class Radii(NamedTuple):
@@ -42,6 +44,8 @@ class Loop(ABC):
     """The samples that agents need, starting from no knowledge, to reach steady state."""
     notes: tuple[str, ...] = ()
     """What the user should know about how the gains came about."""
+    design: str = ""
+    """How the gains came about, in a few words."""
     feels_responses: bool = True
     """Whether an agent that departs from its usual control thereby changes what the tests see."""
 
@@ -70,6 +74,10 @@ class Loop(ABC):
     def signals(self, agent: int) -> SignalModel:
         """The statistics of what an agent hears."""
 
+    @abstractmethod
+    def outlook(self, wanted: Sequence[Name], plan: Plan) -> Outlook:
+        """How some channels go on, for someone who hears the messages and knows no watermark."""
+
     @cached_property
     def strengths(self) -> dict[int, dict[int, float]]:
         """For each agent and source: the power of the agent's watermark in that source, over its sensor noise."""
@@ -85,7 +93,10 @@ class Loop(ABC):
 class LinearLoop(Loop):
     """The paper's loop on any linear system. With car `lengths`, the system is a kinematic platoon."""
 
-    def __init__(self, wired: WiredLoop, radii: Radii, notes: tuple[str, ...], lengths: Array | None = None) -> None:
+    def __init__(
+        self, wired: WiredLoop, radii: Radii, notes: tuple[str, ...], design: str, lengths: Array | None = None
+    ) -> None:
+        self.design = f"{design}, made gentler" if notes else design
         self.system: System = wired.system
         self.wired, self.radii, self.notes, self._lengths = wired, radii, notes, lengths
         self.dt, self.models, self.exact = self.system.dt, wired.models, wired.exact
@@ -110,6 +121,14 @@ class LinearLoop(Loop):
 
     def signals(self, agent: int) -> SignalModel:
         return self.wired.signals
+
+    def outlook(self, wanted: Sequence[Name], plan: Plan) -> Outlook:
+        sources = tuple(agent for agent in self.models if any(origin == agent for origin, _ in wanted))
+        rows = self.system.rows(sources)
+        channels, signs = [self.system.channels[row] for row in rows], self.system.signs[rows]
+        A, _, C, K, covariance = self.wired.predictor(sources, None)
+        covariance = covariance * np.outer(signs, signs)
+        return Outlook(channels, A, signs[:, None] * C, K * signs, covariance, plan.select(channels), np.zeros_like(K))
 
     def sensor_channels(self, agent: int) -> tuple[str, ...]:
         return self.system.parts[agent].channels

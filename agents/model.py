@@ -30,6 +30,8 @@ class LocalModel:
     K: Array
     L: Array
     watermark: Array
+    J: Array | None = None
+    """If given, the agents control from the filtered estimate x̂ + J r, and L = F J."""
 
     @cached_property
     def rows(self) -> dict[int, slice]:

@@ -58,6 +58,12 @@ class Observer:
             if (age := age - 1) >= 0:
                 self._compare(following, age)
 
+    def latest_residual(self) -> Array:
+        """The residual of `now`, with what has arrived on time."""
+        if len(self._open) > 1:
+            self._compare(self.now, age=0)
+        return self.now.r
+
     def constrain(self, estimate: Array) -> None:
         """Hold a new estimate within what the plant can do. A linear plant can do anything."""
 

@@ -19,6 +19,7 @@ from .formation import Fleet
 from .plant import build_system, design_choices
 from .scenario import Scenario
 
+PAPER, NEIGHBOUR, GIVEN = "the paper's", "the neighbour law", "that of [design]"
 _CACC_KEYS = "controller", "headway", "lag", "max_acceleration", "max_braking", "kp", "kd", "leader_weight"
 
 
@@ -26,7 +27,8 @@ def build_loop(scenario: Scenario, network: Network) -> Loop:
     sources = {agent: network.sources(agent) for agent in network.graph}
     if scenario.plant:
         system = build_system(scenario.plant, scenario.watermark)
-        return LinearLoop(*synthesise(system, sources, design_choices(scenario.design, system, scenario.plant.agent)))
+        choices = design_choices(scenario.design, system, scenario.plant.agent)
+        return LinearLoop(*synthesise(system, sources, choices), GIVEN)
     return _cacc(scenario, network) if scenario.platoon.model == "cacc" else _kinematic(scenario, sources)
 
 
@@ -37,6 +39,8 @@ def warn_of_idle_keys(scenario: Scenario) -> None:
         idle = [f"design.{key}" for key in design.changed(*type(design).model_fields)]
     else:
         idle = [f"platoon.{key}" for key in platoon.changed(*_CACC_KEYS)]
+    if scenario.plant and design.changed("gains"):
+        raise InputError("design.gains picks among the designs for a platoon; a [plant] has design.feedback")
     if idle:
         message = f"With platoon.model = '{platoon.model}', {' and '.join(idle)} will have no effect."
         warnings.warn(message, WakemarkWarning, stacklevel=2)
@@ -64,12 +68,14 @@ def _kinematic(scenario: Scenario, sources: dict[int, tuple[int, ...]]) -> Loop:
     watermarks = {car: float(fleet.watermark[car]) for car in sources}
     system = kinematic_system(watermarks, platoon.dt, platoon.process_noise, platoon.sensor_noise)
     choices = design_choices(design, system)
-    as_in_paper = platoon.dt == 0.05 and [len(heard) for heard in sources.values()] == [3, 3, 3]
+    fits_paper = platoon.dt == 0.05 and [len(heard) for heard in sources.values()] == [3, 3, 3]
+    if design.gains == "paper" and not fits_paper:
+        raise InputError("design.gains = 'paper' needs three cars that all hear each other, and platoon.dt = 0.05")
+    as_in_paper, name = fits_paper and design.gains != "neighbour", GIVEN
     if not design.changed("feedback", "K", "state_weight", "input_weight"):
-        K = PAPER_K if as_in_paper else neighbour_law(sources, platoon.dt)
+        K, name = (PAPER_K, PAPER) if as_in_paper else (neighbour_law(sources, platoon.dt), NEIGHBOUR)
         choices = replace(choices, K={car: K[rows] for car, rows in system.inputs.items()})
     if as_in_paper and not design.changed("observer", "L"):
-        choices = replace(choices, L={car: PAPER_L[:, columns] for car, columns in system.outputs.items()})
-    return LinearLoop(
-        *synthesise(system, sources, choices), lengths=np.array([fleet["length"][car] for car in sources])
-    )
+        choices, name = replace(choices, L={car: PAPER_L[:, columns] for car, columns in system.outputs.items()}), PAPER
+    lengths = np.array([fleet["length"][car] for car in sources])
+    return LinearLoop(*synthesise(system, sources, choices), name, lengths)

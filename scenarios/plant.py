@@ -60,7 +60,7 @@ def design_choices(design: schema.Design, system: System, agents: tuple[schema.A
     observer = "kalman" if design.observer == "auto" else design.observer
     Q = None if design.state_weight is None else covariance(design.state_weight, "design.state_weight", p)
     R = None if design.input_weight is None else covariance(design.input_weight, "design.input_weight", q, True)
-    return Choices(K, L, feedback, observer, design.radius, Q, R)
+    return Choices(K, L, feedback, observer, design.radius, Q, R, design.estimate == "filtered")
 
 
 def per_agent(value: Any, count: int, key: str) -> list[Any]:

@@ -115,6 +115,8 @@ class Plant(Table):
 
 
 class Design(Table):
+    gains: Literal["auto", "paper", "neighbour"] = "auto"
+    estimate: Literal["predicted", "filtered"] = "predicted"
     feedback: Literal["auto", "lqr", "cyclic", "shared-input"] = "auto"
     observer: Literal["auto", "kalman", "lmi"] = "auto"
     radius: Annotated[float, Field(gt=0, lt=1)] = 0.5
@@ -128,6 +130,7 @@ class PluginTable(Table):
     """`kind` is a built-in name or, through the API, a function or a class. Other keys are its options."""
 
     model_config = ConfigDict(extra="allow")
+    kind: Any
 
 
 class Detector(PluginTable):

@@ -32,6 +32,7 @@ class Choices:
     radius: float = 0.5
     state_weight: Array | None = None
     input_weight: Array | None = None
+    filtered: bool = False
 
 
 def synthesise(system: System, sources: Sources, choices: Choices) -> tuple[WiredLoop, Radii, tuple[str, ...]]:
@@ -134,6 +135,8 @@ def _close(
             rows = system.rows(sources[agent])
             C = system.C[rows][:, inside]
             A, noise, whose = system.A, unknown, "the"
+            if choices.filtered and len(system.parts) == 1:  # textbook LQG: a lone agent knows its whole input
+                noise = system.process_noise
             if spread is not None:  # to this agent, the states that it does not track are one more noise
                 coupling = closed[inside]
                 coupling[:, inside] = 0
@@ -142,7 +145,15 @@ def _close(
                 _check_detectable(F, C, agent, sources[agent], cure)
             L = _observer(system, sources[agent], inside, (A, closed[local], C, trust * noise), choices)
             observer = max(observer, stable(A + L @ C, f"{whose} observer A+LC"))
-            combined = max(combined, stable(closed[local] + L @ C, f"{whose} controller A+BK+LC"))
+            J, own_loop = None, closed[local] + L @ C
+            if choices.filtered:
+                Z = system.sensor_noise[np.ix_(rows, rows)]
+                J = _correction(A, C, L, trust * noise, Z)
+                own_loop = closed[local] @ (np.eye(len(A)) + J @ C)
+            if choices.filtered and len(system.parts) == 1:  # it has no other's estimate to differ from
+                combined = spectral_radius(own_loop)
+            else:
+                combined = max(combined, stable(own_loop, f"{whose} controller A+BK+LC"))
             channels = tuple(system.channels[row] for row in rows)
         models[agent] = LocalModel(
             agent,
@@ -153,11 +164,12 @@ def _close(
             part.B[inside],
             C,
             own_K,
-            L,
+            L if J is None else F @ J,
             part.watermark,
+            J,
         )
     wired = WiredLoop(system, models, K, shared)
-    if not shared:
+    if not shared or choices.filtered:
         whole = stable(wired.realisation.A, "the closed loop of plant and observers")
     else:  # Proposition 1; a lone agent has no other's estimate to differ from
         whole = max(feedback, observer, combined if len(models) > 1 else 0)
@@ -181,6 +193,15 @@ def _observer(
             designed = kalman(A, C, noise + floor * np.eye(len(A)), Z)
         L[:, free] = np.where(np.abs(designed) > 1e-12 * np.abs(designed).max(), designed, 0)
     return L
+
+
+def _correction(A: Array, C: Array, L: Array, process_noise: Array, sensor_noise: Array) -> Array:
+    """The J with L = A J, which turns a prediction into the filtered estimate x̂ + J r."""
+    if np.linalg.cond(A) < 1e8:
+        return np.linalg.solve(A, L)
+    P = linalg.solve_discrete_lyapunov(A + L @ C, process_noise + L @ sensor_noise @ L.T)
+    J = -np.linalg.solve(C @ P @ C.T + sensor_noise, C @ P).T  # Kalman's, also where A forgets a state at once
+    return J + np.linalg.pinv(A) @ (L - A @ J)
 
 
 def _check_detectable(F: Array, C: Array, agent: int, heard: tuple[int, ...], cure: str) -> None:

@@ -41,7 +41,8 @@ class WiredLoop:
 
     @cached_property
     def realisation(self) -> Realisation:
-        return self._common_and_private() if self.shared else self._observer_by_observer()
+        predicted = all(model.J is None for model in self.models.values())
+        return self._common_and_private() if self.shared and predicted else self._observer_by_observer()
 
     @property
     def exact(self) -> bool:
@@ -109,18 +110,22 @@ class WiredLoop:
     def _observer_by_observer(self) -> Realisation:
         """z = [x; x̂_1; x̂_2; ...]."""
         system, models = self.system, self.models.values()
-        own_loops = [model.F + sparse.csr_array(model.B @ model.K + model.L @ model.C) for model in models]
-        columns = sparse.eye_array(len(system.C), format="csr")
-        echo = sparse.vstack([-sparse.csr_array(model.L) @ columns[system.rows(model.rows)] for model in models])
-        feedback = sparse.csr_array(system.B) @ block_diagonal([model.K for model in models])
-        A = sparse.block_array(
-            [[system.A, feedback], [echo @ sparse.csr_array(system.C), block_diagonal(own_loops)]], format="csr"
+        picks = sparse.eye_array(len(system.C), format="csr")
+        heard = sparse.vstack([picks[system.rows(model.rows)] for model in models])  # every agent's s, from y
+        F, B, C, K, L = (block_diagonal([getattr(model, name) for model in models]) for name in "FBCKL")
+        direct = block_diagonal(
+            [model.K @ (np.zeros_like(model.L) if model.J is None else model.J) for model in models]
         )
+        law = K + direct @ C  # u = law x̂ − direct s + e
+        pushes = sparse.csr_array(system.B)
+        echo = sparse.vstack([-pushes @ direct @ heard, -(L + B @ direct) @ heard], format="csr")
+        A = sparse.block_array([[system.A, pushes @ law], [None, F + B @ law + L @ C]], format="csr")
+        A = A + echo @ sparse.hstack([sparse.csr_array(system.C), sparse.csr_array((len(system.C), F.shape[0]))])
         identity, ends = sparse.eye_array(A.shape[0], format="csr"), np.cumsum([len(model.B) for model in models])
         return Realisation(
             A,
-            marks=np.vstack([system.B, block_diagonal([model.B for model in models]).toarray()]),
-            echo=np.vstack([np.zeros_like(system.C.T), echo.toarray()]),
+            marks=np.vstack([system.B, B.toarray()]),
+            echo=echo.toarray(),
             estimates={
                 model.agent: identity[end - len(model.B) : end]
                 for model, end in zip(models, ends + len(system.A), strict=True)
