@@ -137,7 +137,7 @@ def _find(honest: HonestLoop, tests: Tests, rate: Rate, steps: int, decisions: i
         {agent: replace(test, threshold=thresholds[agent]) for agent, test in tests.items()},
         {agent: levels[agent].alarms(level) / round(alarms) for agent, level in thresholds.items()},
         float(np.median([levels[agent].error(level) for agent, level in thresholds.items()])),
-        any(levels[agent].drifts(level) for agent, level in thresholds.items()),
+        any(each.drifts for each in levels.values()),
     )
 
 

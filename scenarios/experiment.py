@@ -5,10 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from ..agents.attacks.attacker import Attack
 from ..agents.attacks.forgeries import Stealthy
 from ..agents.attacks.tapes import Delay
 from ..agents.plugins import is_builtin
+from ..sim.arrays import Array
 from ..sim.clock import to_steps
 from ..sim.errors import InputError, WakemarkWarning
 from ..sim.network import Network
@@ -16,11 +19,13 @@ from ..sim.plan import Plan
 from ..sim.streams import Streams
 from .batches import batch_size, values_kept
 from .calibration import LONGEST, Tests, calibrate, decisions_needed
+from .cautions import cautions
 from .detectors import DetectorSpec, detector_specs
 from .feedback import allow_for
-from .formation import Lineup, cruise_plan, lineups, plans
+from .formation import Lineup, lineups
 from .honest import HonestLoop
 from .loops import build_loop, warn_of_idle_keys
+from .planning import cruise_plan, plans
 from .resolve import identity, resolve
 from .response import build_response
 from .scenario import Scenario
@@ -80,6 +85,18 @@ class Experiment:
         )
         return batch_size(self.stages, tapes)
 
+    def presence(self, agent: int) -> range:
+        """The steps for which an agent is there."""
+        stages = [stage for stage in self.stages if agent in stage.loop.models]
+        return range(stages[0].steps.start, stages[-1].steps.stop)
+
+    def attacked(self, stage: Stage, step: int, onsets: Sequence[Array]) -> Array | None:
+        """The trials in which some attack is on, given each attack's `onsets`; None before any can be."""
+        if not self.attacks or step < min(attack.schedule.start for attack in self.attacks):
+            return None
+        attacks = zip(self.attacks, onsets, stage.taps, strict=True)
+        return np.any([attack.schedule.active(step, onset) & bool(taps) for attack, onset, taps in attacks], axis=0)
+
     def simulate(self, trials: Sequence[int], attacked: bool = True) -> Simulation:
         return Simulation(self.stages, Streams(self.scenario.seed, trials), self.attacks if attacked else ())
 
@@ -101,8 +118,7 @@ class Draft:
         if scenario.plant:
             self.lineups, planned = [Lineup(0, tuple(range(1, len(scenario.plant.agent) + 1)))], [Plan()]
         else:
-            self.lineups = lineups(scenario, steps)
-            planned = plans(scenario, self.lineups, steps)
+            self.lineups, planned = plans(scenario, lineups(scenario, steps), steps)
         networks = [build_network(scenario.network, lineup, dt) for lineup in self.lineups]
         check_links_exist(scenario.network, networks)
         self.honest = [_honest_loop(scenario, network, shared.loops) for network in networks]
@@ -121,6 +137,8 @@ class Draft:
             self.stages = [
                 replace(stage, taps=[*stage.taps, here]) for stage, here in zip(self.stages, taps, strict=True)
             ]
+        self.cautions = cautions(self.stages, self.lineups, self.attacks, self.deadline)
+        """What would surprise a reader of the results."""
         for honest, stage in zip(self.honest, self.stages, strict=True):
             for spec in self.specs:
                 spec.check(honest.loop.views)

@@ -7,8 +7,8 @@ from scipy.ndimage import maximum_filter1d
 
 from ..sim.arrays import Array
 
-_EVENT = np.dtype([("low", float), ("high", float), ("trial", np.int32), ("late", bool)])
-"""A false alarm at every threshold from `low` up to but not including `high`, and the half of its trial that had it."""
+_EVENT = np.dtype([("low", float), ("high", float), ("trial", np.int32)])
+"""A false alarm at every threshold from `low` up to but not including `high`."""
 
 
 class Levels(ABC):
@@ -18,10 +18,17 @@ class Levels(ABC):
         self._most, self._trials = round(most), 0
         self._events = np.empty(0, _EVENT)
         self._floor = -np.inf
+        self._growth: list[Array] = []
 
-    @abstractmethod
     def add(self, statistics: Array) -> None:
         """`statistics` has the shape (decisions, trials)."""
+        looks = statistics[:: 1 + len(statistics) // 40]
+        high = looks > np.quantile(looks, 0.75)
+        self._growth.append(high[len(high) // 2 :].mean(axis=0) - high[: (len(high) + 1) // 2].mean(axis=0))
+        self._add(statistics)
+
+    @abstractmethod
+    def _add(self, statistics: Array) -> None: ...
 
     @abstractmethod
     def threshold(self, alarms: float) -> float:
@@ -36,20 +43,20 @@ class Levels(ABC):
         counts = np.bincount(self._at(threshold)["trial"], minlength=self._trials)
         return float(counts.std() * np.sqrt(len(counts)) / max(counts.sum(), 1))
 
-    def drifts(self, threshold: float) -> bool:
-        """Whether the two halves of a trial clearly differ in their alarms."""
-        events = self._at(threshold)
-        excess = np.bincount(events["trial"], np.where(events["late"], 1, -1), minlength=self._trials)
-        return bool(abs(excess.sum()) > max(0.15 * len(events), 4 * np.linalg.norm(excess)))
+    @property
+    def drifts(self) -> bool:
+        """Whether the statistic is in its top quarter clearly more often in one half of a trial than in the other."""
+        growth = np.concatenate(self._growth)
+        return bool(abs(growth.mean()) > max(0.03, 4.5 * growth.std() / np.sqrt(len(growth))))
 
     def _at(self, threshold: float) -> Array:
         return self._events[(self._events["low"] <= threshold) & (threshold < self._events["high"])]
 
     def _keep(self, chosen: Array, lows: Array | float, highs: Array) -> None:
         """Keep the decisions of a batch that are `chosen`, with their `lows` and `highs`."""
-        step, trial = np.nonzero(chosen)
-        new = np.empty(len(step), _EVENT)
-        new["low"], new["high"], new["trial"], new["late"] = lows, highs, self._trials + trial, 2 * step >= len(chosen)
+        trial = np.nonzero(chosen)[1]
+        new = np.empty(len(trial), _EVENT)
+        new["low"], new["high"], new["trial"] = lows, highs, self._trials + trial
         self._events = np.concatenate([self._events, new])
         self._trials += chosen.shape[1]
 
@@ -57,7 +64,7 @@ class Levels(ABC):
 class DecisionLevels(Levels):
     """Every decision above the threshold is an alarm."""
 
-    def add(self, statistics: Array) -> None:
+    def _add(self, statistics: Array) -> None:
         values = np.concatenate([self._events["high"], statistics[statistics > self._floor]])
         if len(values) > self._most:
             self._floor = np.partition(values, -self._most - 1)[-self._most - 1]
@@ -81,7 +88,7 @@ class EpisodeLevels(Levels):
         super().__init__(most)
         self._window = window
 
-    def add(self, statistics: Array) -> None:
+    def _add(self, statistics: Array) -> None:
         window = self._window
         before = maximum_filter1d(statistics, window, axis=0, origin=(window - 1) // 2)[window - 1 : -1]
         now = statistics[window:]

@@ -47,7 +47,7 @@ class Scenario(Table):
     response: schema.Response = schema.Response()
     manoeuvre: tuple[schema.Manoeuvre, ...] = ()
     calibration: schema.Calibration = schema.Calibration()
-    sweep: dict[str, Any] = Field(default_factory=dict)
+    sweep: Any = Field(default_factory=dict)
     _folder: Path = PrivateAttr(default_factory=Path.cwd)
 
     def __init__(self, **keys: Any) -> None:
@@ -60,6 +60,9 @@ class Scenario(Table):
     def _plant_or_platoon(self) -> "Scenario":
         if self.plant and (keys := self.changed("platoon", "leader", "manoeuvre")):
             raise Problem(keys[0], "[plant] replaces the platoon, so [{key}] does not apply; remove one of them")
+        settings = self.sweep if isinstance(self.sweep, tuple) else [self.sweep]
+        if not all(isinstance(each, Mapping) for each in settings):
+            raise Problem("sweep", "{key} must be a table of lists, or a list of tables")
         return self
 
     def set(self, changes: Mapping[str, Any]) -> "Scenario":

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -94,9 +95,10 @@ class Simulation:
             for stage in self.stages:
                 yield from self._run(stage)
 
-    def attacked(self) -> Array:
-        """The trials in which some attack is on."""
-        return np.any([attacker.active for attacker in self.attackers], axis=0)
+    @property
+    def onsets(self) -> list[Array]:
+        """For each attack, the step at which it begins in each trial, as far as that is known by now."""
+        return [attacker.onset for attacker in self.attackers]
 
     def _run(self, stage: Stage) -> Iterator[int]:
         steps = stage.steps if self.agents else range(self.first_step, stage.steps.stop)
@@ -137,8 +139,12 @@ class Simulation:
         def port(tap: Tap) -> Port:
             return self.links[tap.link].cargo if tap.link else self.plant.sensors[tap.origin]
 
-        insider = self.agents.get(attack.car or 0)
-        return Access(port, self.stage.loop.models, (lambda: insider.watermark) if insider else None)
+        def overhear(agent: int) -> Array:
+            return self.agents[agent].inbox[agent].values
+
+        insider, loop = self.agents.get(attack.car or 0), self.stage.loop
+        watermark = (lambda: insider.watermark) if insider else None
+        return Access(port, loop.models, watermark, overhear, partial(loop.outlook, plan=self.stage.plan))
 
 
 class _Twin:

@@ -48,12 +48,16 @@ class Platoon(Plant):
         return self.travelled + self.head_start - behind
 
     def take_over(self, old: "Platoon", step: int) -> None:
-        """Go on from another lineup. A car that joins moves like the one ahead, at the gap that it wants."""
+        """Go on from another lineup. A car that joins moves like the one ahead, at the gap that it wants,
+        but leaves at least a third of the free road to the car behind."""
         like = [old.cars.index(car if car in old.cars else self.cars[k - 1]) for k, car in enumerate(self.cars)]
         before = old.motion(step)
         speed, front = before.speed[like], old.positions(step)[like]
         for k, wanted in enumerate(self.wanted_gaps(step, speed)):
             if self.cars[k] not in old.cars:
+                if k + 1 < len(self.cars):
+                    free = front[k - 1] - front[k + 1] - self.lengths[k - 1] - self.lengths[k]
+                    wanted = np.minimum(wanted, free * 2 / 3)
                 front[k] -= self.lengths[k - 1] + wanted
         gap = np.vstack([np.zeros_like(front[0]), front[:-1] - self.lengths[:-1, None] - front[1:]])
         self.place(step, speed, gap, before.acceleration[like])

@@ -90,6 +90,7 @@ class Mewma(_Baseline):
     ) -> None:
         super().__init__(view, window, knows_watermark)
         self._weight = weight or 2 / (window + 1)
+        self._mean: Array
 
     def forget(self, settled: bool) -> None:
         if not settled:

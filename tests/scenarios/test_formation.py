@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from support import attack, detectors, quick, series
 from wakemark.analysis import run, study
+from wakemark.sim import InputError, WakemarkWarning
 
 JOIN_AND_LEAVE = [{"kind": "join", "behind": 1, "time": 12}, {"kind": "leave", "car": 2, "time": 30}]
 
@@ -47,3 +48,38 @@ def test_links_come_and_go():
 )
 def test_the_leader_covers_the_distance_of_its_profile(leader, distance):
     assert run(quick(leader=leader)).to_dict()["distance"] == pytest.approx(distance, abs=1)
+
+
+JOIN, LEAVE = {"kind": "join", "behind": 1}, {"kind": "leave", "car": 2}
+CROWDED = {
+    "two joins at one place": ({}, [JOIN | {"time": 10}, JOIN | {"time": 12}]),
+    "in the first second": ({}, [JOIN | {"time": 0.5}]),
+    "at a standstill": ({"points": [[0, 10], [3, 0], [12, 0], [16, 10]]}, [JOIN | {"time": 10}]),
+    "at a crawl": ({"speed": 1.5}, [JOIN | {"time": 5}, JOIN | {"time": 6, "behind": 3}]),
+    "while braking hard": ({"profile": "brake", "speed": 35, "start": 9, "final_speed": 12}, [JOIN | {"time": 11}]),
+    "hastily, after a leave": ({}, [LEAVE | {"time": 5, "transition": 0.5}, JOIN | {"time": 6, "transition": 0.5}]),
+}
+
+
+@pytest.mark.filterwarnings("ignore:The join at")
+@pytest.mark.parametrize("model", ["kinematic", "cacc"])
+@pytest.mark.parametrize(("leader", "manoeuvres"), CROWDED.values(), ids=CROWDED)
+def test_no_manoeuvre_causes_a_crash_or_makes_a_car_reverse(model, leader, manoeuvres):
+    keys = {"duration": 35, "platoon__model": model, "network__topology": "PF", "leader": leader}
+    result = run(quick(precision=0.15, manoeuvre=manoeuvres, **keys))
+    assert result.agents.min_gap.min() > 2
+    assert result.states.speed.min() > -0.3
+    assert result.events.kind.isin(["join", "leave"]).sum() == len(manoeuvres)
+
+
+def test_a_join_that_waits_says_when_it_happened():
+    with pytest.warns(WakemarkWarning, match="join at 0.5 s waits for its room until 4.9 s"):
+        result = run(quick(network__topology="PF", manoeuvre=[JOIN | {"time": 0.5}]))
+    event = result.events.query("kind == 'join'").iloc[0]
+    assert event.time == series(result.states, "time", car=4).min() == 4.9  # π √(14.5 m / 6 m/s²)
+    assert "waited since 0.5 s" in event.detail
+
+
+def test_a_join_that_never_gets_room_is_refused():
+    with pytest.raises(InputError, match="only opens while the platoon moves"):
+        run(quick(leader={"speed": 0}, manoeuvre=[JOIN | {"time": 5}]))
