@@ -11,10 +11,12 @@ from ..agents.cacc.loop import CaccLoop
 from ..agents.loop import Loop
 from ..agents.null.wired import MAX_SETTLING
 from ..scenarios.experiment import Draft
-from ..scenarios.scenario import ScenarioLike, load
+from ..scenarios.scenario import Scenario, ScenarioLike, load
 from ..sim.errors import InputError
 from .frames import frame, plain
 from .summaries import Shown, check_summary
+from .sweep import cells, design_changes, sweep_of
+from .waves import string_stability, wave_gains
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -66,12 +68,12 @@ def check(scenario: ScenarioLike) -> Check:
     ]
     pairs = pd.DataFrame([row | {"R": views[row["agent"]].R[row["source"]]} for row in visibility(loop)])
     pairs = pairs.astype({"lag": "Int64"})
-    warnings = [*loop.notes, *blind_spots(pairs)]
+    warnings = [*loop.notes, *draft.cautions, *_sweep_cautions(load(scenario)), *blind_spots(pairs)]
     if deaf := [agent for agent, view in views.items() if len(view.sources) == 1 < len(views) and agent != 1]:
         warnings.append(f"No messages reach {_agents(deaf)}: control and tests there use the own sensors alone.")
     if loop.settling >= MAX_SETTLING:
         warnings.append("The loop settles so slowly that runs start short of steady state; use faster gains.")
-    waves = string_stability(loop) if isinstance(loop, CaccLoop) else None
+    waves = string_stability(draft.stages[0]) if isinstance(loop, CaccLoop) else None
     if waves is not None and not waves.stable.all():
         warnings.append(
             f"The platoon is not string stable: a speed wave grows at {_agents(waves.car[~waves.stable])}, by up to "
@@ -80,24 +82,18 @@ def check(scenario: ScenarioLike) -> Check:
     return Check(loop.radii._asdict(), pd.DataFrame(agents), pairs, honest.exact, warnings, waves)
 
 
-def string_stability(loop: CaccLoop) -> pd.DataFrame:
-    """For each follower: the most that it amplifies the speed wave of the car ahead, and at which period."""
-    frequencies = np.geomspace(0.01, min(30, np.pi / loop.dt), 400)
-    rows = [
-        {"car": car, "peak_gain": gain.max(), "period": 2 * np.pi / frequencies[gain.argmax()]}
-        for car, gain in loop.speed_gains(frequencies).items()
-    ]
-    return pd.DataFrame(rows).assign(stable=lambda table: table.peak_gain <= 1 + 1e-6)
+def _sweep_cautions(scenario: Scenario) -> list[str]:
+    return design_changes(cells(scenario, sweep_of(scenario, None))) if scenario.sweep else []
 
 
 def speed_gain(scenario: ScenarioLike, periods: Sequence[float]) -> pd.DataFrame:
     """The transfer function of a CACC platoon: each follower's `gain` on a speed wave of each period in seconds."""
-    loop = Draft(load(scenario)).stages[0].loop
-    if not isinstance(loop, CaccLoop):
+    stage = Draft(load(scenario)).stages[0]
+    if not isinstance(stage.loop, CaccLoop):
         raise InputError("speed_gain needs platoon.model = 'cacc'; kinematic cars all follow one plan")
-    if not all(period >= 2 * loop.dt for period in periods):
-        raise InputError(f"periods must be at least two samples, which is {2 * loop.dt:g} s")
-    gains = loop.speed_gains(2 * np.pi / np.array(periods))
+    if not all(period >= 2 * stage.loop.dt for period in periods):
+        raise InputError(f"periods must be at least two samples, which is {2 * stage.loop.dt:g} s")
+    gains = wave_gains(stage, np.array(periods, dtype=float))
     return frame([{"car": car, "period": np.array(periods), "gain": gain} for car, gain in gains.items()])
 
 

@@ -53,6 +53,14 @@ class Stream:
         return out
 
 
+class _QuietStream(Stream):
+    def normal(self, rows: int = 1, out: Array | None = None) -> Array:
+        if out is None:
+            return np.zeros((rows, self._state.shape[1]))
+        out[:] = 0
+        return out
+
+
 @dataclass(frozen=True)
 class Streams:
     """The family of streams of a batch of trials. Families of different names share no numbers."""
@@ -60,12 +68,15 @@ class Streams:
     seed: int
     trials: Sequence[int]
     family: str = "trial"
+    quiet: bool = False
+    """Whether every normal number is 0, which leaves chance only in such things as lost packets."""
 
     def __len__(self) -> int:
         return len(self.trials)
 
     def open(self, purpose: str) -> Stream:
-        return Stream(f"{self.family}/{self.seed}/{purpose}", self.trials)
+        kind = _QuietStream if self.quiet else Stream
+        return kind(f"{self.family}/{self.seed}/{purpose}", self.trials)
 
 
 def _scramble(words: Array) -> Array:

@@ -14,6 +14,12 @@ GROSS = 5.0
 """Standard deviations of a residual that neither a stop nor a limit explains."""
 
 
+def linear_range(convoy: Convoy, car: int) -> tuple[float, float]:
+    """The intentions that leave room for the watermark within a car's limits."""
+    vehicle, margin = convoy.vehicles[car], 2 * np.sqrt(convoy.watermarks[car])
+    return -vehicle.max_braking + margin, vehicle.max_acceleration - margin
+
+
 class Evidence:
     """Near a standstill or a limit, a car is not linear and does not apply its whole watermark. Its readings, and
     the gap behind it, then count as evidence only if they are grossly wrong."""
@@ -24,9 +30,7 @@ class Evidence:
         cars, self._tested = view.sources, estimator.tested
         self._speeds = [estimator.index[car, "speed"] for car in cars]
         self._intentions = [model.channels.index((car, "acceleration")) for car in cars]
-        limits = np.array([(-convoy.vehicles[car].max_braking, convoy.vehicles[car].max_acceleration) for car in cars])
-        margins = 2 * np.sqrt([[convoy.watermarks[car]] for car in cars])
-        self._low, self._high = limits[:, :1] + margins, limits[:, 1:] - margins
+        self._low, self._high = np.array([linear_range(convoy, car) for car in cars]).T[..., None]
         self._peers = np.array([[a == b for a, _ in view.channels] for b, _ in view.channels], dtype=np.float32)
         self._concerns = np.array(
             [

@@ -1,6 +1,7 @@
 """A CACC platoon's closed loop."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -16,9 +17,11 @@ from ..controller import Controller
 from ..loop import Loop, Radii
 from ..null.signals import SignalModel, spectral_radius
 from ..null.wired import MAX_SETTLING
+from ..outlook import Name, Outlook
 from .controller import CaccController, Design
 from .estimators import Convoy, Estimator
 from .law import Gains, Law, speed_gains
+from .overhearing import overheard
 
 
 class CaccLoop(Loop):
@@ -28,7 +31,7 @@ class CaccLoop(Loop):
     feels_responses = False
 
     def __init__(self, convoy: Convoy, gains: dict[int, Gains], network: Network) -> None:
-        self._convoy, self._network, self.dt = convoy, network, convoy.dt
+        self.convoy, self._network, self.dt = convoy, network, convoy.dt
         self._designs = {car: _design(convoy, car, network.sources(car), gains[car]) for car in convoy.vehicles}
         self.models = {car: design.estimator.model for car, design in self._designs.items()}
         self.views = {car: design.estimator.view(self.dt) for car, design in self._designs.items()}
@@ -51,7 +54,7 @@ class CaccLoop(Loop):
         )
 
     def plant(self, plan: Plan, streams: Streams) -> Plant:
-        convoy = self._convoy
+        convoy = self.convoy
         return CaccPlatoon(convoy.vehicles, self.dt, (convoy.process_noise, convoy.sensor_noise), plan, streams)
 
     def controller(self, agent: int, plan: Plan, trials: int, reception: Reception) -> Controller:
@@ -74,8 +77,13 @@ class CaccLoop(Loop):
             for carriers in [[source for source, lag in view.lags.items() if lag is not None]]
         }
 
+    def outlook(self, wanted: Sequence[Name], plan: Plan) -> Outlook:
+        """A gap also needs the car ahead. The plan is the leader's secret."""
+        cars = {car for car, _ in wanted} | {self.convoy.ahead[car] for car, name in wanted if name == "gap"}
+        return overheard(self.convoy, [car for car in self.models if car in cars])
+
     def sensor_channels(self, agent: int) -> tuple[str, ...]:
-        return self._convoy.channels(agent)[:-1]
+        return self.convoy.channels(agent)[:-1]
 
     @property
     def has_formula(self) -> bool:
@@ -87,15 +95,19 @@ class CaccLoop(Loop):
         )
         return not any(channel.lossy or len(channel.delays) > 1 for path in paths for channel in path)
 
+    def follows_leader(self, car: int) -> bool:
+        """Whether a car's law uses more than the car ahead."""
+        return len(self._designs[car].relied_on) > 1
+
     def speed_gains(self, frequencies: Array) -> dict[int, Array]:
         """Each follower's gain on a speed wave, from the cars that its law uses. It holds if `has_formula`."""
         laws, delays = {}, {}
-        for car in self._convoy.ahead:
+        for car in self.convoy.ahead:
             design, reception = self._designs[car], self._network.reception(car)
             used = [*design.relied_on, car]
-            laws[car] = _design(self._convoy, car, used, design.gains).law
+            laws[car] = _design(self.convoy, car, used, design.gains).law
             delays[car] = {source: reception.promptest(source) for source in used}
-        return speed_gains(self._convoy, laws, delays, np.asarray(frequencies))
+        return speed_gains(self.convoy, laws, delays, np.asarray(frequencies))
 
 
 def _design(convoy: Convoy, car: int, sources: tuple[int, ...] | list[int], gains: Gains) -> Design:

@@ -4,6 +4,7 @@ from support import ROOT, SHARED, attack, detectors, needs_shared, quick, series
 from wakemark.agents import Verdict
 from wakemark.agents.responses import fallback
 from wakemark.analysis import check, run, speed_gain, study
+from wakemark.sim import WakemarkWarning
 
 
 def platoon(size=4, topology="PF", **keys):
@@ -71,3 +72,46 @@ def test_the_fallback_confirms_opens_the_gap_slowly_and_rejoins():
     assert not dropped[:, 1].any()
     assert (gap.max(), gap[-1, 0]) == (10, 0)
     assert np.abs(np.diff(gap[:, 0])).max() == pytest.approx(0.1)
+
+
+def simulated_gain(scenario, car, period, trials):
+    """From plain runs behind a leader that drives one sine, with next to no noise."""
+    leader = {"profile": "sine", "amplitude": 0.5, "period": period}
+    keys = {"duration": 30 + 4 * period, "leader": leader, "watermark.variance": 0.002}
+    waves = 0
+    for trial in range(trials):
+        states = run(scenario.set(keys), trial).states.query("time >= 30")
+        turn = np.exp(2j * np.pi * series(states, "time", car=1) / period)
+        waves += np.array([turn @ (series(states, "speed", car=each) - 20) for each in (car - 1, car)])
+    return abs(waves[1] / waves[0])
+
+
+@pytest.mark.parametrize(
+    ("keys", "trials"),
+    [
+        ({"platoon.headway": 0.3, "network.loss": 0.3, "network.burst": 10}, 4),
+        ({"platoon.headway": 0, "network.topology": "PLF", "network.link": [{"link": [1, 3], "delay": 0.5}]}, 1),
+    ],
+    ids=["bursty loss", "late leader"],
+)
+def test_checks_peak_gain_is_the_simulated_one(keys, trials):
+    scenario = platoon(3, precision=0.15, watermark__variance=0.002).set(keys)
+    peak = check(scenario).string_stability.iloc[-1]
+    assert peak.peak_gain > 1.04
+    assert simulated_gain(scenario, 3, float(peak.period), trials) == pytest.approx(peak.peak_gain, rel=0.04)
+
+
+def test_a_leader_overshoots_a_wave_as_the_manual_says():
+    leader = {"profile": "sine", "amplitude": 1.0, "period": 5.0}
+    states = run(platoon(2, duration=30, leader=leader, platoon__lag=0.5, platoon__dt=0.01)).states.query("time >= 10")
+    s = 2j * np.pi / 5
+    swing = 2 * abs(np.fft.rfft(series(states, "speed", car=1))[4]) / 2000
+    assert swing == pytest.approx(abs((s + 1) / (0.5 * s**2 + s + 1)), rel=0.03)
+
+
+def test_limits_that_blind_the_tests_get_a_warning():
+    truck = platoon(3, platoon__max_acceleration=[4, 0.8, 4])
+    assert any("limits of car 2 leave no room" in warning for warning in check(truck).warnings)
+    with pytest.warns(WakemarkWarning, match="limits of car 2"):
+        study(truck, 2)
+    assert not any("limits" in warning for warning in check(platoon(3)).warnings)
