@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 
 from ..sim.arrays import Array
 from ..sim.network import Network
@@ -20,6 +21,14 @@ def lasting(counts: Mapping[str, Array]) -> Array:
     decided = [np.asarray(counts[decisions]) > 0 for decisions, _ in pairs]
     mostly = [np.asarray(2 * counts[alarms] > counts[decisions]) for decisions, alarms in pairs]
     return np.select(decided, mostly, np.asarray(2 * counts["false_alarms"] > counts["honest_decisions"]))
+
+
+def beyond_luck(agents: pd.DataFrame) -> Array:
+    """The lasting alarms of a run that the same trial does not have unattacked."""
+    if "chance_alarms" not in agents or agents.onset.isna().all():  # stored by release 0.1, or no attack took place
+        return lasting(agents)
+    twin = agents.assign(true_alarms=agents.chance_alarms, touched_alarms=agents.chance_touched_alarms)
+    return lasting(agents) & ~lasting(twin)
 
 
 def diagnose(counts: Mapping[int, Mapping[str, Array]], networks: Sequence[Network]) -> Array:

@@ -10,6 +10,7 @@ from ..scenarios.experiment import Experiment
 from ..scenarios.resolve import as_data
 from ..scenarios.simulation import Simulation
 from ..scenarios.tables import brief
+from ..sim.clock import to_steps
 
 _TYPES = {
     "step": int,
@@ -59,6 +60,8 @@ class Events:
             if lineup.manoeuvre:
                 link = lineup.manoeuvre.link
                 detail = f"link {brief(link)}" if link else f"order {' '.join(map(str, lineup.cars))}"
+                if lineup.start > to_steps(lineup.manoeuvre.time, experiment.dt):
+                    detail += f"; it waited since {lineup.manoeuvre.time:g} s"
                 rows.append(
                     {"step": lineup.start, "kind": lineup.manoeuvre.kind, "agent": lineup.car, "detail": detail}
                 )
@@ -76,10 +79,10 @@ class Events:
         return True
 
 
-def spans(run: Any) -> dict[int, list[tuple[float, float]]]:
+def spans(events: pd.DataFrame, duration: float) -> dict[int, list[tuple[float, float]]]:
     """For each attack of a run, the times at which it starts and stops."""
-    switches = run.events.dropna(subset="attack").groupby("attack").time
-    return {int(k): list(zip(times[::2], [*times[1::2], run.duration], strict=False)) for k, times in switches}
+    switches = events.dropna(subset="attack").groupby("attack").time
+    return {int(k): list(zip(times[::2], [*times[1::2], duration], strict=False)) for k, times in switches}
 
 
 def describe(attack: Mapping[str, Any]) -> str:

@@ -4,7 +4,8 @@ from typing import Any
 
 import pandas as pd
 
-from .diagnosis import UNCONFIRMED, lasting
+from .chance import beats_chance, miscalibrations
+from .diagnosis import UNCONFIRMED, beyond_luck, lasting
 from .events import describe
 
 
@@ -20,17 +21,19 @@ def run_findings(run: Any) -> list[str]:
                 f"No attack took place; {detector} raised false alarms in {alarms} of {decisions} decisions."
             )
             continue
-        caught = rows[lasting(rows)]
+        caught, lucky = rows[beyond_luck(rows)], rows[lasting(rows) & ~beyond_luck(rows)]
         for row in caught.head(5).itertuples():
             names = _named(noun, row.suspects.split())
             when = _when(run.tests[(run.tests.agent == row.agent) & (run.tests.detector == detector)], row)
             sentences.append(f"{noun.title()} {row.agent} detected it with {detector} {when}, and suspects {names}.")
         if len(caught) > 5:
             sentences.append(f"So did {len(caught) - 5} more {noun}s, the last after {caught.delay.max():g} s.")
+        if len(lucky):
+            sentences.append(f"With {detector}, {_named(noun, lucky.agent)} alarmed, but would have unattacked too.")
         if len(others := rows[~lasting(rows)]):
-            who = f"any {noun}" if caught.empty else f"{noun} {_listed(others.agent)}"
+            who = f"any {noun}" if len(others) == len(rows) else f"{noun} {_listed(others.agent)}"
             sentences.append(f"With {detector}, there was no lasting alarm at {who}.")
-        if any(faults := rows.diagnosis.iloc[0].split(", ")):
+        if len(caught) and any(faults := rows.diagnosis.iloc[0].split(", ")):
             more = f" and {len(faults) - 6} more" * (len(faults) > 6)
             sentences.append(f"Taken together, the verdicts of {detector} point to {', '.join(faults[:6])}{more}.")
             if any(fault.endswith(UNCONFIRMED) for fault in faults[:6]):
@@ -67,8 +70,12 @@ def _collisions(run: Any) -> list[str]:
         return [f"Nothing collided; the least gap was {cars.min_gap.min():.2f} m."]
     first, warned = crashed.iloc[0], run.agents.warned.dropna()
     sentence = f"Car {first.agent} hit the car ahead at {first.collision_time:g} s, at {first.impact_speed:.1f} m/s"
-    if len(warned):
-        sentence += ", after an alarm" if warned.any() else ", before any alarm"
+    if len(warned) and not warned.any():
+        sentence += ", before any alarm"
+    elif len(warned) and "chance_warned" in run.agents and not (run.agents.warned & ~run.agents.chance_warned).any():
+        sentence += "; the tests that alarmed before it would have unattacked too"
+    elif len(warned):
+        sentence += ", after an alarm"
     return [f"{sentence}.", *([f"{len(crashed)} cars collided in all."] if len(crashed) > 1 else [])]
 
 
@@ -81,34 +88,51 @@ def study_findings(study: Any) -> list[str]:
         varied = ", before the sweep's changes" * any(key.startswith("attack") for key in study.swept)
         sentences.append(f"Attack{'s' * (len(attacks) > 1)}{varied}: {'; '.join(attacks)}.")
     for detector, rows in rates.groupby("detector", sort=False):
-        if rows.detection_rate.notna().any():
-            sentences.append(_detections(rows.dropna(subset="detection_rate"), detector, study.noun))
+        if len(attacked := rows.dropna(subset=["detection_rate", "power"], how="all")):
+            sentences.append(_detections(attacked, detector, study.noun))
         if rows.false_alarm_rate.notna().any():
             sentences.append(f"With {detector}, {_span(rows.false_alarm_rate)} of honest decisions were false alarms.")
     if "collision_rate" in rates and (collisions := rates.collision_rate.dropna()).any():
         sentences.append(f"Cars collided in {_span(collisions)} of trials.")
+        for detector, rows in rates.dropna(subset="warned_rate").groupby("detector", sort=False):
+            sentences.append(_warnings(rows, detector))
     elif "collision_rate" in rates:
         sentences.append(f"Nothing collided; the least gap was {rates.min_gap.min():.2f} m.")
-    return sentences
+    return [*sentences, *miscalibrations(study)[:3]]
 
 
 def _detections(rows: pd.DataFrame, detector: str, noun: str) -> str:
-    """An agent counts as detecting if, in any cell, its interval lies above that of chance or most windows alarm."""
-    clear = (rows.detection_rate_low > rows.chance_rate_high) | (rows.power_low.fillna(0) > 0.5)
-    able = rows.agent.isin(rows.agent[clear])
-    if not able.any():
-        return f"With {detector}, no {noun} detected the attack clearly more often than by chance."
-    found = rows[able]
-    who = _named(noun, found.agent.unique())
-    sentence = f"With {detector}, {who} detected the attack in {_span(found.detection_rate)} of trials, "
-    sentence += f"against {_span(found.chance_rate)} by chance"
-    if len(delays := rows.median_delay[clear].dropna()):
-        sentence += f", after a median of {_span(delays, '{:.3g}')} s"
-    if found.power.notna().any():
-        sentence += f"; the power was {_span(found.power)}"
+    """Each figure covers only the agents and cells in which it clearly beats chance."""
+    soon, lasts = beats_chance(rows, "detection_rate"), beats_chance(rows, "power")
+    if not (soon | lasts).any():
+        return f"With {detector}, nothing was detected: no {noun} alarmed clearly more often than by chance."
+    sentences = []
+    if len(found := rows[soon]):
+        sentence = f"{_named(noun, found.agent.unique())} detected the attack in {_span(found.detection_rate)} of "
+        sentence += f"trials, against {_span(found.chance_rate)} by chance"
+        if len(delays := found.median_delay.dropna()):
+            sentence += f", after a median of {_span(delays, '{:.3g}')} s"
+        sentences.append(sentence)
+    if len(found := rows[lasts]):
+        chance = found.get("chance_power", found.false_alarm_rate)
+        who = _named(noun, found.agent.unique())
+        sentences.append(f"the power of {who} was {_span(found.power)}, against {_span(chance)} by chance")
+    elif rows.power.notna().any():
+        sentences.append("that was only as it began, for the power was not clearly above chance")
+    sentence = f"With {detector}, {'; '.join(sentences)}."
+    able = rows.agent.isin(rows.agent[soon | lasts])
     if len(others := rows.agent[~able].drop_duplicates()):
-        sentence += f". It did not clearly beat chance at {noun} {_listed(others)}"
-    return f"{sentence}."
+        sentence += f" It did not clearly beat chance at {noun} {_listed(others)}."
+    if (able & ~soon & ~lasts).any():
+        sentence += " In some cells it did not beat chance; the table has them."
+    return sentence
+
+
+def _warnings(rows: pd.DataFrame, detector: str) -> str:
+    if (found := rows[beats_chance(rows, "warned_rate")]).empty:
+        return f"With {detector}, alarms before a collision were not clearly more frequent than by chance."
+    who, chance = _named("car", found.agent.unique()), _span(found.chance_warned_rate)
+    return f"With {detector}, {who} warned of {_span(found.warned_rate)} of the collisions, against {chance} by chance."
 
 
 def _span(values: pd.Series, style: str = "") -> str:
@@ -125,5 +149,5 @@ def _named(noun: str, numbers: Any) -> str:
 
 
 def _listed(numbers: Any, word: str = "or") -> str:
-    *first, last = [*map(str, numbers[:8]), *[f"{len(numbers) - 8} more"] * (len(numbers) > 8)]
+    *first, last = [*map(str, list(numbers)[:8]), *[f"{len(numbers) - 8} more"] * (len(numbers) > 8)]
     return f"{', '.join(first)} {word} {last}" if first else last

@@ -6,6 +6,7 @@ from collections import defaultdict
 from operator import attrgetter
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..sim.errors import WakemarkWarning
@@ -42,6 +43,19 @@ class Ledger:
             gaps.append(range(reached, min(part.start, trials)))
             reached = max(reached, part.stop)
         return [gap for gap in gaps if gap]
+
+    def __bool__(self) -> bool:
+        return any(self._parts.values())
+
+    def samples(self, most: int) -> dict[int, pd.DataFrame]:
+        """For each cell that has any: the rows of some finished trials, spread from the first to the last."""
+        samples = {}
+        for cell, parts in self._parts.items():
+            if parts and (rows := self.table({cell: max(part.stop for part in parts)})) is not None:
+                finished = rows.trial.unique()
+                chosen = finished[np.linspace(0, len(finished) - 1, most).astype(int)]
+                samples[cell] = rows[rows.trial.isin(chosen)].drop(columns="cell").reset_index(drop=True)
+        return samples
 
     def table(self, trials: dict[int, Any]) -> pd.DataFrame | None:
         """The finished rows among the first so many trials of some cells, in order; None if there are none."""

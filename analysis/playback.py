@@ -30,7 +30,7 @@ def playback(run: Run) -> dict[str, Any]:
             "frames": frames,
             "links": run.links.to_numpy(),
             "targets": run.targets.to_numpy(),
-            "attacks": spans(run),
+            "attacks": spans(run.events, run.duration),
             "events": events[["time", "kind", "agent", "detail"]],
         }
     )

@@ -11,7 +11,16 @@ from .frames import frame
 
 Estimate = tuple[float, float, float]
 _UNKNOWN = (np.nan, np.nan, np.nan)
-SHARES = ("false_alarm_rate", "power", "detection_rate", "chance_rate", "collision_rate")
+SHARES = (
+    "false_alarm_rate",
+    "power",
+    "chance_power",
+    "detection_rate",
+    "chance_rate",
+    "collision_rate",
+    "warned_rate",
+    "chance_warned_rate",
+)
 
 
 def share(hits: Array, chances: Array) -> Estimate:
@@ -55,6 +64,18 @@ def rates(trials: pd.DataFrame) -> pd.DataFrame:
     )
 
 
+def whole_deadlines(trials: pd.DataFrame) -> Array:
+    """Which of one test's trials count towards detection: the attacked ones that last until the deadline.
+
+    To count the others only when they alarm would flatter the test. If all are cut short and all alarm, all count.
+    """
+    attacked = trials.onset.notna().to_numpy()
+    if "cut_short" not in trials:
+        return attacked
+    whole = ~trials.cut_short.to_numpy(bool, na_value=True)
+    return attacked if not whole.any() and trials.detected[attacked].notna().all() else whole
+
+
 def _row(trials: pd.DataFrame) -> dict[str, Any]:
     def column(name: str) -> Array:
         return trials[name].to_numpy(float, na_value=np.nan)
@@ -62,19 +83,26 @@ def _row(trials: pd.DataFrame) -> dict[str, Any]:
     def share_of_trials(name: str) -> Estimate:
         return share(column(name), np.isfinite(column(name)) * 1.0)
 
+    timed = whole_deadlines(trials)
     estimates = {
         "false_alarm_rate": share(column("false_alarms"), column("honest_decisions")),
         "power": share(column("true_alarms"), column("attacked_decisions")),
-        "detection_rate": share_of_trials("detected"),
-        "chance_rate": share_of_trials("chance"),
-        "false_alarms_per_hour": per_hour(column("false_episodes"), column("honest_time")),
+        "detection_rate": share(np.nan_to_num(column("detected")), timed * 1.0),
+        "chance_rate": share(np.nan_to_num(column("chance")), timed * 1.0),
     }
-    delays = np.nan_to_num(column("delay")[np.isfinite(column("onset"))], nan=np.inf)  # never is the longest delay
+    if "chance_alarms" in trials:
+        estimates["chance_power"] = share(column("chance_alarms"), column("attacked_decisions"))
+        estimates["false_alarms_per_hour"] = per_hour(column("new_episodes"), column("episode_time"))
+    else:  # stored by release 0.1
+        estimates["false_alarms_per_hour"] = per_hour(column("false_episodes"), column("honest_time"))
+    delays = np.nan_to_num(column("delay")[timed], nan=np.inf)  # never is the longest delay
     median = np.median(delays) if len(delays) else np.inf
     others = {"threshold": column("threshold")[0], "median_delay": median if np.isfinite(median) else np.nan}
     others["fallback_time"] = column("fallback_time").mean()
     if "collided" in trials:
         estimates |= {"collision_rate": share_of_trials("collided"), "warned_rate": share_of_trials("warned")}
+        if "chance_warned" in trials:
+            estimates["chance_warned_rate"] = share_of_trials("chance_warned")
         others |= {name: np.fmin.reduce(column(name)) for name in ("min_gap", "min_ttc")}
         others |= {name: np.fmax.reduce(column(name)) for name in ("max_gap_error", "impact_speed")}
         others |= {

@@ -1,5 +1,6 @@
 """One trial, with everything recorded."""
 
+import warnings
 from collections.abc import Callable
 from functools import cache
 from numbers import Integral
@@ -11,10 +12,10 @@ from ..scenarios.experiment import Draft, Experiment
 from ..scenarios.resolve import as_data, identity
 from ..scenarios.scenario import ScenarioLike, load
 from ..scenarios.simulation import Stage
-from ..sim.errors import InputError
+from ..sim.errors import InputError, WakemarkWarning
 from ..sim.platoon import Platoon
 from .check import visibility
-from .events import Events
+from .events import Events, spans
 from .frames import frame, plain
 from .recorder import Recorder
 from .results import Run
@@ -33,6 +34,8 @@ def run(scenario: ScenarioLike, trial: int = 0) -> Run:
         raise InputError(
             f"a run records every message, and this one has over {MAX_RECORDED:,}; shorten it or use a study"
         )
+    for caution in draft.cautions:
+        warnings.warn(caution, WakemarkWarning, stacklevel=2)
     experiment = draft.calibrate()
     recorder, events, summary = Recorder(), Events(experiment), Summary(experiment, [trial])
     simulation = experiment.simulate([trial])
@@ -41,7 +44,7 @@ def run(scenario: ScenarioLike, trial: int = 0) -> Run:
         if step >= 0:
             events.update(simulation, step)
             summary.update(simulation, step)
-    agents, tests = summary.table().drop(columns=["trial", "chance"]), cache(recorder.tests)
+    agents, tests = summary.table().drop(columns="trial"), cache(recorder.tests)
     manifest: dict[str, Any] = {
         "kind": "run",
         "identity": identity([experiment.scenario, trial]),
@@ -62,7 +65,7 @@ def run(scenario: ScenarioLike, trial: int = 0) -> Run:
         "agents": lambda: agents,
         "events": lambda: events.table(tests(), agents),
         "links": lambda: _by_stage(experiment, lambda stage: stage.network.graph.edges, ["sender", "receiver"]),
-        "targets": lambda: _by_stage(experiment, _targets, ["sender", "receiver", "attack"]),
+        "targets": lambda: _targets(experiment, spans(events.table(tests(), agents), manifest["duration"])),
         "visibility": seen,
     }
     return Run(plain(manifest), tables, experiment.scenario, recorder.log)
@@ -74,6 +77,17 @@ def _by_stage(experiment: Experiment, rows_of: Callable[[Stage], Any], columns: 
     return table.assign(**(table[["start", "stop"]] * experiment.dt).round(9))
 
 
-def _targets(stage: Stage) -> list[tuple[int, ...]]:
-    """A sensor is written as a link from an agent to itself."""
-    return sorted({(*(tap.link or (tap.origin,) * 2), k) for k, taps in enumerate(stage.taps, 1) for tap in taps})
+def _targets(experiment: Experiment, on: dict[int, list[tuple[float, float]]]) -> pd.DataFrame:
+    """A row for each stretch in which an attack is `on` at a place. A sensor is a link from an agent to itself."""
+
+    def taps(stage: Stage) -> list[tuple[int, ...]]:
+        return sorted({(*(tap.link or (tap.origin,) * 2), k) for k, taps in enumerate(stage.taps, 1) for tap in taps})
+
+    table = _by_stage(experiment, taps, ["sender", "receiver", "attack"])
+    rows = [
+        (max(row.start, start), min(row.stop, stop), row.sender, row.receiver, row.attack)
+        for row in table.itertuples()
+        for start, stop in on.get(row.attack, ())
+        if start < row.stop and row.start < stop
+    ]
+    return pd.DataFrame(rows, columns=table.columns).astype(table.dtypes)

@@ -7,9 +7,11 @@ import json
 import os
 import platform
 import re
+import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from importlib.metadata import version
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -90,6 +92,19 @@ class Folder:
             what = "scenario, plug-in or sweep" if kind == "study" else "scenario, plug-in or trial"
             raise InputError(f"{self.path} holds a {kind} of a different {what}; nothing was changed; {cure}")
         return None
+
+    def set_aside(self, name: str) -> Path:
+        """Move a study's files to a new folder inside this one, where they still open. The manifest is copied."""
+        name = re.sub(r"[^\w.-]", "_", name)
+        target = next(path for k in count() if not (path := self.path / (f"{name}-{k}" if k else name)).exists())
+        tables = [f"{table}.{ending}" for table in ("trials", "rates") for ending in TABLE_FORMATS]
+        with self._explained(target):
+            target.mkdir()
+            shutil.copyfile(self.path / MANIFEST, target / MANIFEST)
+            for entry in "parts", "cells", "scenario.toml", "report.html", *tables:
+                if (self.path / entry).exists():
+                    (self.path / entry).rename(target / entry)
+        return target
 
     def write_manifest(self, manifest: dict[str, Any]) -> None:
         self.write_text(MANIFEST, json.dumps({"format_version": FORMAT, **manifest}, indent=1, allow_nan=False) + "\n")

@@ -14,18 +14,21 @@ import pandas as pd
 
 from ..agents.plugins import name_of
 from ..scenarios.batches import split
+from ..scenarios.calibration import precision
 from ..scenarios.experiment import Draft, Experiment
 from ..scenarios.resolve import as_data, identity, resolve
 from ..scenarios.scenario import Scenario, ScenarioLike, load
 from ..sim.errors import InputError, WakemarkWarning
+from .chance import miscalibrations
 from .check import visibility
 from .frames import frame, plain
 from .ledger import Ledger
 from .progress import progress_bar
 from .rates import rates, widest_interval
 from .results import Study
+from .resuming import checked_ledger
 from .storage import VISIBILITY, Folder, check_format, versions
-from .sweep import Cell, axes, cells, labelled
+from .sweep import Cell, Sweep, cells, design_changes, labelled, sweep_of
 from .trials import check_independence, run_batch
 from .workers import Pool, open_pool
 
@@ -40,7 +43,7 @@ def study(
     scenario: ScenarioLike,
     trials: int = 1000,
     *,
-    sweep: Mapping[str, Any] | None = None,
+    sweep: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
     width: float | None = None,
     workers: int | None = None,
     scheduler: Any = None,
@@ -49,8 +52,9 @@ def study(
     format: str = "parquet",
     progress: bool | None = None,
 ) -> Study:
-    """Run trials 0 to `trials` − 1 of a scenario, in every cell of a `sweep` that maps keys to lists of values.
+    """Run trials 0 to `trials` − 1 of a scenario, in every cell of a `sweep`.
 
+    A sweep maps keys to lists of values, for a grid, or is a list of settings, each of which is a cell.
     With `width`, a cell stops early once all its intervals are that narrow. `workers` is the number of local
     processes: by default all the cores, unless the study is too short to gain. `scheduler` is a Dask scheduler's
     address or a Client instead. Neither they nor `batch`, the trials simulated together, change the result.
@@ -58,7 +62,7 @@ def study(
     """
     _check_arguments(trials, width, workers, scheduler, batch, format)
     scenario, trials = load(scenario), int(trials)
-    grid = axes(scenario, sweep)
+    grid = sweep_of(scenario, sweep)
     planned = cells(scenario, grid)
     if trials * sum(len(cell.draft.lineups[0].cars) * len(cell.draft.specs) for cell in planned) > MAX_ROWS:
         raise InputError(f"the trials table would pass the limit of {MAX_ROWS:,} rows; lower --trials or sweep less")
@@ -71,72 +75,101 @@ def study(
         "trials": [trials] * len(planned),
         "width": width,
         "deadlines": [round(cell.draft.deadline * cell.draft.stages[0].loop.dt, 9) for cell in planned],
+        "false_alarms": [_aims(cell.draft) for cell in planned],
         "scenario": _repeatable(scenario, grid, planned),
     }
     folder = None if out is None else Folder(out)
+    for caution in dict.fromkeys(
+        [*design_changes(planned), *(each for cell in planned for each in cell.draft.cautions)]
+    ):
+        warnings.warn(caution, WakemarkWarning, stacklevel=2)
+    plugins = [part for cell in planned for part in _plugins(cell.draft.scenario)]
     with folder.locked() if folder else nullcontext():
-        stored = _open(folder, manifest, planned) if folder else manifest
-        if folder and not (folder.path / VISIBILITY).exists():
-            folder.write_table(VISIBILITY, _visibility(planned))
-        ledger = Ledger(folder)
+        runner, ledger, stored = _Runner(planned, batch), Ledger(None), manifest
+        if folder:
+            stored = folder.claim("study", manifest["identity"], Study.TABLES) or manifest
+            releases = stored["versions"]["wakemark"], manifest["versions"]["wakemark"]
+            ledger = checked_ledger(folder, *releases, bool(plugins), runner.rerun)
+            stored = stored if ledger else manifest
+            _open(folder, manifest, stored, planned)
         left = [sum(map(len, ledger.missing(k, trials))) for k in range(len(planned))]
-        plugins = [part for cell in planned for part in _plugins(cell.draft.scenario)]
         with (
             progress_bar(trials * len(planned), trials * len(planned) - sum(left), progress) as advance,
             open_pool(workers or _default_workers(planned, left), scheduler, plugins) as pool,
         ):
-            manifest["trials"] = _Runner(planned, ledger, pool, batch, advance).finish(trials, width)
+            manifest["trials"] = runner.finish(trials, width, ledger, pool, advance)
         result = _result(manifest, ledger, planned, scenario)
         if folder:
             most = manifest | {"trials": np.maximum(manifest["trials"], stored.get("finished", 0)).tolist()}
             _close(folder, result if most == manifest else _result(most, ledger, planned, scenario), format)
+    for sentence in miscalibrations(result)[:3]:
+        warnings.warn(sentence, WakemarkWarning, stacklevel=2)
     return result
 
 
 class _Runner:
     """Fills a ledger, calibrating each cell when it is first needed."""
 
-    def __init__(
-        self, planned: list[Cell], ledger: Ledger, pool: Pool, batch: int | None, advance: Callable[[int], None]
-    ) -> None:
-        self._cells, self._ledger, self._pool, self._batch, self._advance = planned, ledger, pool, batch, advance
+    def __init__(self, planned: list[Cell], batch: int | None) -> None:
+        self._cells, self._batch = planned, batch
         self._experiments: dict[int, Experiment] = {}
         self._probed: set[str] = set()
 
-    def finish(self, trials: int, width: float | None) -> list[int]:
+    def rerun(self, trials: dict[int, Sequence[int]]) -> dict[int, pd.DataFrame]:
+        self._calibrate(sorted(trials), Pool())
+        tables = {}
+        for cell, numbers in trials.items():
+            experiment = self._experiments[cell]
+            parts = split(range(len(numbers)), self._batch or experiment.batch_size)
+            tables[cell] = pd.concat(
+                [run_batch(experiment, numbers[part.start : part.stop]) for part in parts], ignore_index=True
+            )
+        return tables
+
+    def finish(
+        self, trials: int, width: float | None, ledger: Ledger, pool: Pool, advance: Callable[[int], None]
+    ) -> list[int]:
         """Gives the number of trials in each cell."""
         counts = dict.fromkeys(range(len(self._cells)), min(trials, FIRST_ROUND) if width else trials)
         pending = counts
+        wide: set[int] = set()
         while pending:
-            self._fill(pending)
-            pending = {
-                cell: min(trials, 2 * count)
-                for cell, count in pending.items()
-                if width and count < trials and widest_interval(rates(self._ledger.table({cell: count}))) > width
-            }
+            self._fill(pending, ledger, pool, advance)
+            wide -= set(pending)
+            if width:
+                wide |= {
+                    cell
+                    for cell, count in pending.items()
+                    if widest_interval(rates(ledger.table({cell: count}))) > width
+                }
+            pending = {cell: min(trials, 2 * counts[cell]) for cell in sorted(wide) if counts[cell] < trials}
             counts = counts | pending
+        if wide:
+            where = f" in {len(wide)} of {len(counts)} cells" if len(counts) > 1 else ""
+            message = f"After {trials:,} trials, some intervals{where} are still wider than {width:g}."
+            warnings.warn(message, WakemarkWarning, stacklevel=3)
         return list(counts.values())
 
-    def _fill(self, counts: dict[int, int]) -> None:
-        gaps = [(cell, gap) for cell, count in counts.items() for gap in self._ledger.missing(cell, count)]
-        self._calibrate(sorted({cell for cell, _ in gaps} - set(self._experiments)))
-        fair = max(100, -(-sum(len(gap) for _, gap in gaps) // self._pool.size))  # so that no worker stands idle
+    def _fill(self, counts: dict[int, int], ledger: Ledger, pool: Pool, advance: Callable[[int], None]) -> None:
+        gaps = [(cell, gap) for cell, count in counts.items() for gap in ledger.missing(cell, count)]
+        self._calibrate(sorted({cell for cell, _ in gaps} - set(self._experiments)), pool)
+        fair = max(100, -(-sum(len(gap) for _, gap in gaps) // pool.size))  # so that no worker stands idle
         tasks = (
             ((cell, part), run_batch, (self._experiments[cell], part))
             for cell, gap in gaps
             for part in split(gap, self._batch or min(fair, self._experiments[cell].batch_size))
         )
-        for (cell, part), table in self._pool.results(tasks):
-            self._ledger.add(cell, part, table)
-            self._advance(len(part))
+        for (cell, part), table in pool.results(tasks):
+            ledger.add(cell, part, table)
+            advance(len(part))
 
-    def _calibrate(self, wanted: list[int]) -> None:
+    def _calibrate(self, wanted: list[int], pool: Pool) -> None:
         """Cells that share a loop are calibrated together, so that it is done once."""
         groups = defaultdict(list)
         for cell in wanted:
             groups[self._cells[cell].draft.honest[0]].append(cell)
         tasks = [(group, _calibrated, ([self._cells[cell].draft for cell in group],)) for group in groups.values()]
-        for group, experiments in (self._pool if len(tasks) > 1 else Pool()).results(tasks):
+        for group, experiments in (pool if len(tasks) > 1 else Pool()).results(tasks):
             self._experiments.update(zip(group, experiments, strict=True))
         for cell in wanted:
             if plugins := set(map(name_of, _plugins(self._experiments[cell].scenario))) - self._probed:
@@ -177,29 +210,36 @@ def _plugins(scenario: Scenario) -> list[Any]:
     return [value for table in tables for _, value in table if callable(value)]
 
 
-def _repeatable(scenario: Scenario, grid: dict[str, Sequence[Any]], planned: list[Cell]) -> dict[str, Any]:
+def _repeatable(scenario: Scenario, grid: Sweep, planned: list[Cell]) -> dict[str, Any]:
     """The scenario with its sweep, and with its files read in unless the sweep changes how they are read."""
-    if not grid:
+    if not grid.keys:
         return as_data(planned[0].draft.scenario)
-    if not any(key.startswith("leader") or "delay_" in key for key in grid):
+    if not any(key.startswith("leader") or "delay_" in key for key in grid.keys):
         with warnings.catch_warnings(action="ignore"):  # the cells have given the same warnings
             scenario = resolve(scenario)
     elif scenario.leader.trace:
         scenario = scenario.set({"leader.trace": scenario.path(scenario.leader.trace)})
-    return as_data(scenario) | {"sweep": as_data(grid)}
+    return as_data(scenario) | {"sweep": as_data(grid.as_given())}
 
 
-def _open(folder: Folder, manifest: dict[str, Any], planned: list[Cell]) -> dict[str, Any]:
-    """Claim the folder and record what is about to run. Gives the manifest that was there."""
-    stored = folder.claim("study", manifest["identity"], Study.TABLES) or manifest
-    if (before := stored["versions"]["wakemark"]) != manifest["versions"]["wakemark"]:
-        warnings.warn(f"The trials already in {folder.path} are from wakemark {before}.", WakemarkWarning, stacklevel=3)
+def _aims(draft: Draft) -> dict[str, dict[str, Any]]:
+    """The false alarms asked of each detector, and how precisely calibration meets them."""
+    return {
+        spec.name: vars(spec.rate)
+        | {"precision": max(precision(each, spec.window, spec.rate) for each in draft.honest)}
+        for spec in draft.specs
+    }
+
+
+def _open(folder: Folder, manifest: dict[str, Any], stored: dict[str, Any], planned: list[Cell]) -> None:
+    """Record what is about to run, beside what is `stored`."""
     wanted = [max(pair) for pair in zip(manifest["trials"], stored["trials"], strict=True)]
     folder.write_manifest(stored | {"trials": wanted})
     folder.write_scenario("scenario.toml", manifest["scenario"])
     for number, cell in enumerate(planned if planned[0].labels else ()):
         folder.write_scenario(f"cells/cell-{number:04}.toml", as_data(cell.draft.scenario))
-    return stored
+    if not (folder.path / VISIBILITY).exists():
+        folder.write_table(VISIBILITY, _visibility(planned))
 
 
 def _result(manifest: dict[str, Any], ledger: Ledger, planned: list[Cell], scenario: Scenario) -> Study:

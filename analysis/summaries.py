@@ -80,6 +80,9 @@ def study_table(study: Any) -> pd.DataFrame:
     for name in SHARES:
         if name in rates and rates[name].notna().any() and (name != "collision_rate" or rates[name].any()):
             digits = 3 if name != "false_alarm_rate" or rates[name].max() > 0.02 else 5
+            if name.startswith("chance"):  # beside its rate, whose interval shows how rough both are
+                table[name] = ["-" if pd.isna(value) else f"{value:.3f}" for value in rates[name]]
+                continue
             estimates = rates[[name, f"{name}_low", f"{name}_high"]].itertuples(index=False)
             table[name] = [_with_interval(estimate, digits) for estimate in estimates]
     if "false_alarms_per_hour" in str([study.manifest["scenario"]["detector"], study.swept]):

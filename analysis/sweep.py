@@ -1,6 +1,7 @@
 """The grid of a study."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
 from typing import Any, NamedTuple
@@ -9,11 +10,14 @@ import pandas as pd
 
 from ..agents.plugins import name_of
 from ..scenarios.experiment import Draft, Shared
+from ..scenarios.loops import PAPER
 from ..scenarios.scenario import Scenario
 from ..scenarios.tables import brief, plain
 from ..sim.errors import InputError
 
 MAX_CELLS = 10_000
+UNSET = "unchanged"
+"""The label of a key that one of a list of settings leaves out."""
 
 
 class Cell(NamedTuple):
@@ -22,34 +26,78 @@ class Cell(NamedTuple):
     draft: Draft
 
 
-def axes(scenario: Scenario, sweep: Mapping[str, Any] | None) -> dict[str, Sequence[Any]]:
-    """The swept keys of the scenario and of the call, each with its values."""
-    result: dict[str, Sequence[Any]] = {}
-    for key, values in (_dotted(scenario.sweep) | _dotted(sweep or {})).items():
-        if isinstance(values, str) or not isinstance(values, Iterable) or not (values := tuple(map(plain, values))):
+class Sweep(NamedTuple):
+    """Every one of the `settings` is run at every point of the `grid`."""
+
+    settings: list[dict[str, Any]]
+    grid: dict[str, Sequence[Any]]
+
+    @property
+    def keys(self) -> list[str]:
+        return list(dict.fromkeys(key for each in (*self.settings, self.grid) for key in each))
+
+    @property
+    def points(self) -> list[dict[str, Any]]:
+        """What each cell changes. The last key varies fastest."""
+        corners = [dict(zip(self.grid, values, strict=True)) for values in product(*self.grid.values())]
+        return [setting | corner for setting in self.settings for corner in corners]
+
+    def as_given(self) -> Any:
+        return self.points if any(self.settings) else self.grid
+
+
+def sweep_of(scenario: Scenario, sweep: Any) -> Sweep:
+    """The sweep of the scenario, and that of the call, whose keys win."""
+    settings: list[dict[str, Any]] = [{}]
+    grid: dict[str, Any] = {}
+    for given in scenario.sweep, {} if sweep is None else sweep:
+        if isinstance(given, Mapping):
+            grid |= _dotted(given)
+        elif isinstance(given, list | tuple) and given and all(isinstance(each, Mapping) for each in given):
+            settings = [{key: plain(value) for key, value in _dotted(each).items()} for each in given]
+        else:
+            raise InputError(f"sweep = {brief(given)}: it must map keys to lists of values, or be a list of settings")
+    for key, values in grid.items():
+        grid[key] = tuple(map(plain, values)) if isinstance(values, Iterable) and not isinstance(values, str) else ()
+        if not grid[key]:
             raise InputError(f"the sweep of '{key}' needs a list of values")
-        result[key] = values
-    if math.prod(map(len, result.values())) > MAX_CELLS:
+        if any(key in setting for setting in settings):
+            raise InputError(f"'{key}' is swept both in the list of settings and as a grid; keep one")
+        if all(isinstance(value, int | float | str) for value in grid[key]) and len(set(grid[key])) < len(grid[key]):
+            raise InputError(f"the sweep of '{key}' lists a value twice")
+    if len(settings) * math.prod(map(len, grid.values())) > MAX_CELLS:
         raise InputError(f"this sweep has more than the limit of {MAX_CELLS:,} cells; sweep fewer values")
-    return result
+    return Sweep(settings, grid)
 
 
-def cells(scenario: Scenario, grid: dict[str, Sequence[Any]]) -> list[Cell]:
-    """Every cell, checked and designed. The last key varies fastest."""
-    columns = {"detector.table" if key == "detector" else key: _labels(key, values) for key, values in grid.items()}
-    shared = Shared()
-    result = []
-    for values, shown in zip(product(*grid.values()), product(*columns.values()), strict=True):
-        labels = dict(zip(columns, shown, strict=True))
+def cells(scenario: Scenario, sweep: Sweep) -> list[Cell]:
+    """Every cell, checked and designed."""
+    shared, result = Shared(), []
+    for changes, labels in zip(sweep.points, _cell_labels(sweep), strict=True):
         try:
-            result.append(
-                Cell(labels, Draft(scenario.set({"sweep": None, **dict(zip(grid, values, strict=True))}), shared))
-            )
+            result.append(Cell(labels, Draft(scenario.set({"sweep": None, **changes}), shared)))
         except InputError as error:
             if labels:
                 error.args = (f"with {', '.join(f'{key}={value}' for key, value in labels.items())}: {error}",)
             raise
     return result
+
+
+def design_changes(planned: Sequence[Cell]) -> list[str]:
+    """A caution if the gains are of another design in some cells, though no swept key asks for that."""
+    groups: dict[Any, dict[str, Cell]] = defaultdict(dict)
+    for cell in planned:
+        asked = tuple(value for key, value in cell.labels.items() if key.startswith(("design", "platoon.model")))
+        groups[asked].setdefault(cell.draft.stages[0].loop.design, cell)
+    for designs in groups.values():
+        if len(designs) > 1:
+            (first, one), (second, other) = list(designs.items())[:2]
+            where = [", ".join(f"{key}={value}" for key, value in cell.labels.items()) for cell in (one, other)]
+            message = f"The sweep also changes the design of the gains: {first} with {where[0]}, but {second} with "
+            if PAPER in designs:
+                return [message + f"{where[1]}; design.gains = 'neighbour' gives one design to all."]
+            return [message + f"{where[1]}; give the gains or their weights in [design]."]
+    return []
 
 
 def labelled(table: pd.DataFrame, labels: Sequence[dict[str, Any]]) -> pd.DataFrame:
@@ -66,14 +114,29 @@ def _dotted(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     return flat
 
 
-def _labels(key: str, values: Sequence[Any]) -> list[Any]:
+def _cell_labels(sweep: Sweep) -> list[dict[str, Any]]:
+    listed = {
+        key: _labels([setting.get(key, UNSET) for setting in sweep.settings])
+        for key in sweep.keys
+        if key not in sweep.grid
+    }
+    rows = [tuple(column[k] for column in listed.values()) for k in range(len(sweep.settings))]
+    if len(set(rows)) < len(rows):
+        raise InputError("the sweep lists the same setting twice")
+    names = ["detector.table" if key == "detector" else key for key in sweep.keys]  # "detector" is a column already
+    corners = list(product(*map(_labels, sweep.grid.values())))
+    return [dict(zip(names, row + corner, strict=True)) for row in rows for corner in corners]
+
+
+def _labels(values: Sequence[Any]) -> list[Any]:
     """Numbers stay numbers; anything else becomes a short text that differs from value to value."""
-    if all(isinstance(value, int | float | str) for value in values) and len(set(values)) < len(values):
-        raise InputError(f"the sweep of '{key}' lists a value twice")
     if all(isinstance(value, int | float) for value in values):
         return list(values)
     texts = [name_of(value) if callable(value) or isinstance(value, str) else _text(value) for value in values]
-    return texts if len(set(texts)) == len(texts) else [f"{k}: {text}" for k, text in enumerate(texts, 1)]
+    firsts = [values.index(value) for value in values]
+    if len(set(texts)) == len(set(firsts)):
+        return texts
+    return [f"{first + 1}: {text}" for first, text in zip(firsts, texts, strict=True)]
 
 
 def _text(value: Any) -> str:

@@ -10,9 +10,10 @@ from ..scenarios.scenario import Scenario, ScenarioLike, load
 from ..scenarios.schema import Attack
 from ..sim.errors import InputError
 from .frames import frame
+from .rates import whole_deadlines
 from .study import study
 
-_POWER = ["power", "power_low", "power_high"]
+_POWER = [rate + end for rate in ("power", "chance_power") for end in ("", "_low", "_high")]
 
 
 def detection_delay(
@@ -26,7 +27,8 @@ def detection_delay(
     table = study(_attacked(scenario, options), trials, sweep={key: per_hour}, **options).trials.dropna(subset="onset")
     rows = []
     for (rate, agent, detector), each in table.groupby([key, "agent", "detector"], sort=False):
-        delays = each.delay.to_numpy(float, na_value=np.inf)
+        timed = whole_deadlines(each)
+        delays = each.delay[timed if timed.any() else slice(None)].to_numpy(float, na_value=np.inf)
         quantiles = np.nan_to_num(np.quantile(delays, [0.1, 0.5, 0.9], method="inverted_cdf"), posinf=np.nan)
         row = {"false_alarms_per_hour": rate, "agent": agent, "detector": detector, "missed": np.isinf(delays).mean()}
         rows.append(row | dict(zip(("delay_10", "median_delay", "delay_90"), quantiles, strict=True)))

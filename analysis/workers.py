@@ -6,10 +6,11 @@ import signal
 import threading
 import time
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, closing, contextmanager
 from typing import Any
+from uuid import uuid4
 
 import cloudpickle
 from threadpoolctl import threadpool_limits
@@ -45,7 +46,7 @@ class _Remote(Pool):
 
 
 @contextmanager
-def open_pool(workers: int, scheduler: Any, plugins: Iterable[Any]) -> Iterator[Pool]:
+def open_pool(workers: int, scheduler: Any, plugins: Sequence[Any]) -> Iterator[Pool]:
     """`scheduler` is a Dask scheduler's address or a Client; without one, `workers` local processes serve."""
     with ExitStack() as stack:
         if scheduler is not None:
@@ -55,7 +56,9 @@ def open_pool(workers: int, scheduler: Any, plugins: Iterable[Any]) -> Iterator[
             client = stack.enter_context(_connect(scheduler)) if isinstance(scheduler, str) else scheduler
             yield _Remote(max(1, sum(client.nthreads().values())), lambda tasks: _on_cluster(client, tasks))
         elif workers > 1:
-            yield _Remote(workers, lambda tasks: _on_cores(workers, tasks))
+            # Workers of an earlier call would keep the user's modules as they were when they imported them.
+            generation = uuid4().hex if plugins else ""
+            yield _Remote(workers, lambda tasks: _on_cores(workers, tasks, generation))
         else:
             yield Pool()
 
@@ -77,12 +80,13 @@ def _work(task: bytes) -> bytes:
     return cloudpickle.dumps((tag, result, [str(each.message) for each in caught if each.category is WakemarkWarning]))
 
 
-def _on_cores(workers: int, tasks: Iterable[bytes]) -> Iterator[bytes]:
+def _on_cores(workers: int, tasks: Iterable[bytes], generation: str) -> Iterator[bytes]:
+    """Processes are used again for as long as the `generation` is the same."""
     from joblib import Parallel, delayed, parallel_config
     from joblib.externals.loky import BrokenProcessPool
 
-    with parallel_config("loky", inner_max_num_threads=1, initializer=_follow, initargs=(os.getpid(),)):
-        replies = Parallel(workers, return_as="generator_unordered", batch_size=1)(
+    with parallel_config("loky", inner_max_num_threads=1, initializer=_follow, initargs=(os.getpid(), generation)):
+        replies = Parallel(workers, return_as="generator_unordered", batch_size=1, max_nbytes=None)(
             delayed(_work)(task) for task in tasks
         )
     try:
@@ -95,7 +99,7 @@ def _on_cores(workers: int, tasks: Iterable[bytes]) -> Iterator[bytes]:
             replies.close()
 
 
-def _follow(parent: int) -> None:
+def _follow(parent: int, generation: str) -> None:
     """Leave Ctrl-C to the parent, and end when it does, however it ends."""
 
     def watch() -> None:

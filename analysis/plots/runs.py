@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import SymLogNorm
 
 from ...sim.errors import InputError
-from ..diagnosis import lasting
+from ..diagnosis import beyond_luck
 from ..events import spans
 from .maps import network_map, visibility_map
 from .style import COLOURS, DANGER, GREY, agent_looks, axes, legend, literal, pick, whole_numbers
@@ -113,7 +113,7 @@ class RunPlots(TestPlots):
             order = run.states.car[run.states.time == run.states.time[run.states.time <= time].max()]
         started = targets[targets.attack.isin(run.events.attack.dropna())]
         edges, attacked = (list(zip(table.sender, table.receiver, strict=True)) for table in (links, started))
-        return network_map(list(order), edges, set(attacked), set(agents.agent[lasting(agents)]), ax)
+        return network_map(list(order), edges, set(attacked), set(agents.agent[beyond_luck(agents)]), ax)
 
     def visibility(self, ax: Axes | None = None) -> Axes:
         """How strongly each agent's watermark shows in each source that it hears."""
@@ -131,7 +131,8 @@ class RunPlots(TestPlots):
     def _attacks(self) -> list[tuple[float, float]]:
         """The stretches in which any attack is on."""
         merged: list[tuple[float, float]] = []
-        for start, stop in sorted(span for each in spans(self._result).values() for span in each):
+        by_attack = spans(self._result.events, self._result.duration)
+        for start, stop in sorted(span for each in by_attack.values() for span in each):
             if merged and start <= merged[-1][1]:
                 start, stop = merged[-1][0], max(stop, merged.pop()[1])
             merged.append((start, stop))

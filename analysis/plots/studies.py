@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ...sim.errors import InputError
-from ..rates import SHARES
+from ..rates import SHARES, whole_deadlines
 from .curves import lines, roc_curves, with_intervals
 from .maps import visibility_map
 from .style import axes, legend, literal, one_of, pick, series, whole_numbers
@@ -98,7 +98,8 @@ class StudyPlots:
         study = self._study
         chosen, whose = self._one_agent(self._rate("detection_rate"), agent)
         keys = ["detector", *study.swept]
-        trials = study.trials.dropna(subset="onset").merge(chosen[[*keys, "agent", "chance_rate"]])
+        trials = study.trials.merge(chosen[[*keys, "agent", "chance_rate"]].dropna())
+        trials = pd.concat(rows[whole_deadlines(rows)] for _, rows in trials.groupby(keys, sort=False))
         ax, deadlines = axes(ax, "time since the onset (s)", f"share detected{whose}"), study.manifest["deadlines"]
         end = max(1.5 * max(deadlines), trials.delay.dropna().quantile(0.9) if trials.delay.notna().any() else 0)
         for k, label, rows in lines(trials, keys):
@@ -129,7 +130,7 @@ class StudyPlots:
 
     def _rate(self, rate: str | None, *others: str) -> str:
         rates = self._study.rates
-        known = [name for name in (*SHARES, "warned_rate", "false_alarms_per_hour", *others) if name in rates]
+        known = [name for name in (*SHARES, "false_alarms_per_hour", *others) if name in rates]
         known = [name for name in known if rates[name].notna().any()]
         rate = rate or next((name for name in ("power", "detection_rate") if name in known), "false_alarm_rate")
         one_of(rate, known, "rate")

@@ -1,12 +1,13 @@
 import csv
 import errno
 import json
+import shutil
 
 import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
-from support import attack, quick
-from wakemark.analysis import load_result, run, study
+from support import ROOT, attack, quick
+from wakemark.analysis import load_result, report, run, study
 from wakemark.analysis.storage import Folder
 from wakemark.sim import InputError, WakemarkWarning
 
@@ -103,3 +104,41 @@ def test_a_newer_format_is_refused(tmp_path):
     (tmp_path / "manifest.json").write_text(json.dumps({"format_version": 99}))
     with pytest.raises(InputError, match="upgrade wakemark"):
         load_result(tmp_path)
+
+
+def test_a_plugin_that_changed_where_no_walk_can_see_is_refused(tmp_path):
+    def shift(signal):
+        return signal.values + float((tmp_path / "size").read_text())
+
+    scenario, out = quick(attack=[attack(shift, sensor=1, start=9.5)]), tmp_path / "out"
+    (tmp_path / "size").write_text("0.1")
+    study(scenario, 3, out=out)
+    before = contents(out)
+    (tmp_path / "size").write_text("0.1001")
+    with pytest.raises(InputError, match="come out differently now"):
+        study(scenario, 3, out=out)
+    assert contents(out) == before
+
+
+FORMAT_1 = ROOT / "tests" / "stored" / "format-1"
+
+
+def test_a_run_of_format_1_opens_reports_and_repeats(tmp_path):
+    folder = shutil.copytree(FORMAT_1 / "run", tmp_path / "run")
+    old, new = load_result(folder), run(folder / "scenario.toml")
+    for name in "agents", "states", "tests", "messages":
+        assert_frame_equal(getattr(new, name)[getattr(old, name).columns], getattr(old, name), check_dtype=False)
+    assert "Car 2 detected it" in report(folder).read_text()
+
+
+def test_a_study_of_format_1_opens_and_extends_to_what_a_new_one_gives(tmp_path):
+    folder = shutil.copytree(FORMAT_1 / "study", tmp_path / "study")
+    old = load_result(folder)
+    assert "detected the attack" in report(folder).read_text()
+    with pytest.warns(WakemarkWarning, match="the old study is now in"):
+        grown = study(folder / "scenario.toml", 30, out=folder).trials
+    assert_frame_equal(grown, study(folder / "scenario.toml", 30).trials)
+    assert_frame_equal(
+        grown.query("trial < 20")[old.trials.columns].reset_index(drop=True), old.trials, check_dtype=False
+    )
+    assert_frame_equal(load_result(folder / "release-0.1.0").rates, old.rates)

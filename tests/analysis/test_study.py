@@ -5,13 +5,15 @@ import tracemalloc
 import numpy as np
 import pytest
 from pandas.testing import assert_frame_equal
+from scipy import stats
 from support import attack, detectors, quick, series
 from wakemark.agents.detectors import DETECTORS
-from wakemark.analysis import detection_delay, roc, run, study, undetected_gap_error, watermark_cost
+from wakemark.analysis import check, detection_delay, roc, run, study, undetected_gap_error, watermark_cost
 from wakemark.analysis.rates import widest_interval
+from wakemark.analysis.roc import _point
 from wakemark.analysis.trials import run_batch
 from wakemark.scenarios.experiment import Draft
-from wakemark.sim import InputError
+from wakemark.sim import InputError, WakemarkWarning
 
 FAINT = [attack(sensor=1, variance=0.003, stop=8.0)]
 
@@ -110,3 +112,51 @@ def test_a_batch_frees_its_arrays_without_the_cycle_collector(kind):
         tracemalloc.stop()
         gc.enable()
     assert left < 0.1 * peak
+
+
+def test_a_list_of_settings_runs_as_paired_cells_and_is_stored(tmp_path):
+    settings = [{"platoon.size": 2, "attack.variance": 0.1}, {"network": {"topology": "PF"}}]
+    swept = study(quick(attack=FAINT, design__gains="neighbour"), 5, sweep=settings, out=tmp_path)
+    assert swept.rates["network.topology"].tolist() == ["unchanged"] * 2 + ["PF"] * 3
+    alone = study(quick(attack=FAINT, network__topology="PF"), 5).trials
+    assert_frame_equal(swept.trials.tail(15)[alone.columns].reset_index(drop=True), alone, check_dtype=False)
+    assert_frame_equal(study(tmp_path / "scenario.toml", 5, out=tmp_path).trials, swept.trials)
+
+
+@pytest.mark.parametrize("sweep", ["platoon.size", [3, 4], [], [{"seed": 1}, {"seed": 1}]])
+def test_a_sweep_of_another_shape_is_refused(sweep):
+    with pytest.raises(InputError, match="sweep"):
+        study(quick(), 2, sweep=sweep)
+
+
+def test_a_sweep_that_changes_the_design_warns_unless_one_is_picked():
+    scenario = quick(sweep={"platoon.size": [3, 4]})
+    with pytest.warns(WakemarkWarning, match="design.gains = 'neighbour'"):
+        study(scenario, 2)
+    assert any("design of the gains" in warning for warning in check(scenario).warnings)
+    picked = scenario.set({"design.gains": "neighbour"})
+    assert not any("design of the gains" in warning for warning in check(picked).warnings)
+    assert check(picked).agents.K[0].tolist() == [[-1.2, 0.1, 0.1, 0, 0.1]]
+
+
+def test_a_study_does_not_stop_while_its_warned_rate_is_still_rough():
+    scenario = quick(platoon__gap=0.25, attack=[attack(sensor=1, start=1.0, variance=1e-4)])
+    with pytest.warns(WakemarkWarning, match="still wider than 0.13"):
+        rates = study(scenario, 500, width=0.13).rates
+    assert 0 < rates.collision_rate[0] < 0.2
+    assert rates.trials[0] == 500
+
+
+def test_the_impact_speed_of_a_study_is_that_of_its_hardest_collision():
+    result = study(quick(duration=20, attack=[attack("ramp", sensor=2, channel="gap", rate=2)]), 20)
+    assert result.rates.impact_speed[1] == series(result.trials, "impact_speed", agent=2).max()
+
+
+def test_the_intervals_of_a_roc_curve_cover_the_truth():
+    """The statistics are normal, with a shift of 2.5 under attack and most of their variance common to a trial."""
+    rng, inside, covered = np.random.default_rng(0), np.ones((5, 400), dtype=bool), 0
+    for _ in range(500):
+        honest, attacked = 0.8 * rng.normal(size=(2, 1, 400)) + 0.6 * rng.normal(size=(2, 5, 400))
+        point = _point(attacked + 2.5, honest, inside, 0.05)
+        covered += point["power_low"] <= stats.norm.sf(stats.norm.isf(0.05) - 2.5) <= point["power_high"]
+    assert 0.92 < covered / 500 < 0.985
