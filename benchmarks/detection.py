@@ -1,6 +1,7 @@
 """The detection figures of docs/results.md, as Markdown.
 
-python benchmarks/detection.py [attacks] [cases] [networks] [hourly] [attribution] [fallback] [manoeuvres]
+python benchmarks/detection.py [attacks] [cases] [jumps] [textbook] [networks]
+                               [hourly] [attribution] [fallback] [manoeuvres]
 """
 
 import sys
@@ -11,10 +12,11 @@ import pandas as pd
 from wakemark.analysis import run, study
 from wakemark.scenarios import Scenario, load
 
-KINDS = "wishart", "innovation", "chi2", "cusum", "mewma"
+KINDS = "wishart", "innovation", "chi2, told", "chi2", "cusum", "mewma"
 BASE = Scenario(duration=45.0)
 BOTH = [{"kind": "wishart"}, {"kind": "innovation"}]
-REPLAY = {"kind": "replay", "sensor": "all", "lag": 15}
+TEXTBOOK = {"kind": "chi2", "knows_watermark": True, "name": "chi2, told"}
+REPLAY = {"kind": "replay", "sensor": "all", "lag": 15, "seamless": True}
 GAP, LINK = {"sensor": 2, "channel": "gap"}, {"link": [3, 1]}
 ATTACKS: list[dict[str, Any]] = [
     {"kind": "noise", "sensor": 1, "variance": 0.5},
@@ -29,12 +31,12 @@ ATTACKS: list[dict[str, Any]] = [
     {"kind": "random", **LINK},
     {"kind": "freeze", **LINK},
     REPLAY,
-    {"kind": "replay", **LINK, "lag": 15},
+    {"kind": "replay", **LINK, "lag": 15, "seamless": True},
     {"kind": "delay", **LINK, "lag": 0.5},
     {"kind": "drop", **LINK, "probability": 0.5},
     {"kind": "jam", **LINK},
-    {"kind": "counterfeit", "sensor": "all"},
-    {"kind": "counterfeit", **LINK},
+    {"kind": "counterfeit", "sensor": "all", "seamless": True},
+    {"kind": "counterfeit", **LINK, "seamless": True},
     {"kind": "insider", "car": 3},
     {"kind": "stealthy", **GAP},
 ]
@@ -51,11 +53,11 @@ def span(values: pd.Series, digits: int = 3) -> str:
 
 
 def attacks() -> None:
-    scenario = BASE.set({"detector": [{"kind": kind} for kind in KINDS]})
+    scenario = BASE.set({"detector": [*BOTH, TEXTBOOK, *({"kind": kind} for kind in KINDS[3:])]})
 
     def row(attack: dict[str, Any]) -> list[Any]:
         rates = study(scenario.set({"attack": [attack]}), 1000).rates
-        keys = ", ".join(f"{key}={value!r}".replace("'", '"') for key, value in attack.items())
+        keys = ", ".join(f"{key}={value!r}".replace("'", '"').replace("True", "true") for key, value in attack.items())
         return [f"`{keys}`", *rates.groupby("detector", sort=False).power.max()]
 
     table(["Attack", *KINDS], map(row, ATTACKS))
@@ -65,8 +67,17 @@ def attacks() -> None:
 
 def cases() -> None:
     def row(name: str, attack: dict[str, Any], window: int = 100, variance: float = 0.2) -> list[Any]:
-        keys = {"attack": [attack], "detector": BOTH, "detector.window": window, "watermark.variance": variance}
-        return [name, window, str(variance), *map("{:.3f}".format, study(BASE.set(keys), 2000).rates.power[:2])]
+        keys = {
+            "attack": [attack],
+            "detector": [*BOTH, TEXTBOOK],
+            "detector.window": window,
+            "watermark.variance": variance,
+        }
+        wishart, innovation, told = study(BASE.set(keys), 2000).rates.power[:3]
+        kalman = study(
+            BASE.set(keys | {"detector": {"window": window}, "design.observer": "kalman"}), 2000
+        ).rates.power[0]
+        return [name, window, str(variance), wishart, kalman, told, innovation]
 
     rows = [
         ("replay of every sensor", REPLAY, 20),
@@ -77,7 +88,38 @@ def cases() -> None:
         ("noise as loud as the sensor's", {"kind": "noise", "sensor": 1, "variance": 0.001}),
         ("gap drift of 0.1 m/s", {"kind": "ramp", **GAP, "rate": 0.1}),
     ]
-    table(["Attack", "Window", "Watermark variance", "wishart", "innovation"], (row(*each) for each in rows))
+    table(
+        ["Attack", "Window", "Watermark variance", "wishart", "wishart, Kalman gains", "chi2, told", "innovation"],
+        (row(*each) for each in rows),
+    )
+
+
+def jumps() -> None:
+    scenario = BASE.set({"attack": [REPLAY], "detector": [*BOTH, TEXTBOOK, {"kind": "chi2"}], "detector.window": 20})
+    rates = study(scenario, 2000, sweep={"attack.seamless": [False, True]}).rates.query("agent == 1")
+    plain, seamless = (rates[rates["attack.seamless"] == flag] for flag in (False, True))
+    columns = plain.detector, plain.detection_rate, seamless.detection_rate, seamless.chance_rate
+    table(["Detector", "Plain replay", "Seamless replay", "Chance"], zip(*columns, strict=True))
+
+
+def textbook() -> None:
+    plant = {"A": [[1.0]], "process_noise": 1.0, "agent": [{"B": [[1.0]], "C": [[1.0]], "sensor_noise": 0.1}]}
+    scenario = Scenario(plant=plant, design={"estimate": "filtered"}, detector=TEXTBOOK | {"window": 5})
+
+    def row(variance: float, power: float, cost: float) -> list[Any]:
+        marked, replay = (
+            scenario.set({"watermark.variance": variance}),
+            {"kind": "replay", "sensor": 1, "lag": 90, "start": 100},
+        )
+        found = study(marked.set({"duration": 180, "attack": [replay]}), 20_000).rates.power[0]
+        states = run(marked.set({"duration": 200_000})).states
+        return [str(variance), *(f"{x:.3f}" for x in (found, power, (states.x1**2 + states.u1**2).mean(), cost))]
+
+    published = (0, 0.050, 1.710), (0.2, 0.141, 2.233), (0.6, 0.357, 3.281), (2, 0.771, 6.946)
+    table(
+        ["Watermark variance", "Power", "By the theorems", "Mean of x² + u²", "By the theorems"],
+        (row(*each) for each in published),
+    )
 
 
 def networks() -> None:
@@ -98,12 +140,14 @@ def networks() -> None:
 
 
 def hourly() -> None:
-    scenario = BASE.set({"detector": BOTH, "detector.false_alarms_per_hour": 1})
+    scenario = BASE.set({"detector": [*BOTH, TEXTBOOK], "detector.false_alarms_per_hour": 1})
     honest = study(scenario.set({"duration": 900}), 2400).rates.groupby("detector", sort=False)
-    attacked = study(scenario.set({"attack": [REPLAY]}), 2000).rates.query("agent == 1")
+    replayed = scenario.set({"attack": [REPLAY], "duration": 60})
+    rates = study(replayed, 2000, sweep={"attack.seamless": [False, True]}).rates.query("agent == 1")
+    plain, seamless = (rates[rates["attack.seamless"] == flag] for flag in (False, True))
     episodes = honest.false_alarms_per_hour.agg(span, 2)
-    header = ["Detector", "Episodes an hour, in 600 hours", "Median delay for a replay of every sensor (s)"]
-    table(header, zip(attacked.detector, episodes, attacked.median_delay, strict=True))
+    header = ["Detector", "Episodes an hour, in 600 hours", "Delay, plain replay (s)", "Delay, seamless replay (s)"]
+    table(header, zip(plain.detector, episodes, plain.median_delay, seamless.median_delay, strict=True))
 
 
 def attribution() -> None:
@@ -153,6 +197,6 @@ def manoeuvres() -> None:
 
 
 if __name__ == "__main__":
-    for figures in attacks, cases, networks, hourly, attribution, fallback, manoeuvres:
+    for figures in attacks, cases, jumps, textbook, networks, hourly, attribution, fallback, manoeuvres:
         if figures.__name__ in sys.argv or len(sys.argv) == 1:
             figures()
