@@ -4,6 +4,7 @@ import base64
 import io
 import os
 import shlex
+import tempfile
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -38,6 +39,7 @@ def report(out: str | os.PathLike[str]) -> Path:
         result = load_result(out)
     if not isinstance(result, Run | Study):
         raise InputError(f"{out} holds the tests of a log; a report needs a run or a study")
+    _allow_scratch_in(Path(out))
     folder, page = Folder(out), _run_page(result) if isinstance(result, Run) else _study_page(result)
     scenario = tomli_w.dumps(result.manifest["scenario"])
     pages = Environment(
@@ -55,6 +57,14 @@ def report(out: str | os.PathLike[str]) -> Path:
     )
     folder.write_text("report.html", html)
     return folder.path / "report.html"
+
+
+def _allow_scratch_in(folder: Path) -> None:
+    """Matplotlib does not start without some folder to write to. The one that it makes is removed at exit."""
+    try:
+        tempfile.gettempdir()
+    except FileNotFoundError:
+        tempfile.tempdir = str(folder.resolve())
 
 
 def _run_page(run: Run) -> dict[str, Any]:

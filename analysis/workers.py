@@ -1,5 +1,6 @@
 """Where tasks run: in this process, on the local cores, or on a Dask cluster."""
 
+import multiprocessing
 import os
 import pickle
 import signal
@@ -55,12 +56,22 @@ def open_pool(workers: int, scheduler: Any, plugins: Sequence[Any]) -> Iterator[
                 stack.callback(cloudpickle.unregister_pickle_by_value, module)
             client = stack.enter_context(_connect(scheduler)) if isinstance(scheduler, str) else scheduler
             yield _Remote(max(1, sum(client.nthreads().values())), lambda tasks: _on_cluster(client, tasks))
-        elif workers > 1:
+        elif workers > 1 and _can_start_workers():
             # Workers of an earlier call would keep the user's modules as they were when they imported them.
             generation = uuid4().hex if plugins else ""
             yield _Remote(workers, lambda tasks: _on_cores(workers, tasks, generation))
         else:
             yield Pool()
+
+
+def _can_start_workers() -> bool:
+    try:
+        multiprocessing.Semaphore()
+    except (OSError, ImportError) as error:
+        message = f"Worker processes cannot share a lock here ({error}), so everything runs in this one."
+        warnings.warn(message, WakemarkWarning, stacklevel=2)
+        return False
+    return True
 
 
 def _pack(task: Task) -> bytes:

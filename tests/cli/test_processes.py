@@ -1,5 +1,7 @@
 """What only a process of its own can show."""
 
+import errno
+import multiprocessing
 import os
 import random
 import signal
@@ -9,7 +11,10 @@ import time
 
 import pytest
 from pandas.testing import assert_frame_equal
+from support import quick
 from wakemark.analysis import load_result, run, study
+from wakemark.sim import WakemarkWarning
+from wakemark.sim.arrays import kernel
 
 SCENARIO = "duration = 10\n[calibration]\nprecision = 0.1\n[detector]\nwindow = 20\n[attack]\nsensor = 1\nstart = 5\n"
 COMMAND = [sys.executable, "-m", "wakemark.cli"]
@@ -60,3 +65,19 @@ def test_a_study_that_is_killed_or_interrupted_resumes_without_redoing_anything(
     study("s.toml", 1000, out="out")
     assert finished.items() < parts().items()
     assert_frame_equal(load_result("out").trials, study("s.toml", 1000).trials, check_exact=True)
+
+
+def test_a_kernel_runs_where_it_cannot_be_cached():
+    """Numba finds no cache folder for code without a file, just as when every folder is read-only."""
+    names = {}
+    exec("def double(x): return 2 * x", names)
+    assert kernel(names["double"])(4) == 8
+
+
+def test_a_study_runs_in_one_process_where_no_lock_can_be_shared(monkeypatch):
+    def read_only():
+        raise OSError(errno.EROFS, "Read-only file system")
+
+    monkeypatch.setattr(multiprocessing, "Semaphore", read_only)
+    with pytest.warns(WakemarkWarning, match="everything runs in this one"):
+        assert study(quick(), 4, workers=2).rates.trials[0] == 4
