@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 from ..sim.arrays import Array, LinearMap, square_root
 from ..sim.clock import ACTUATE, PUBLISH, TEST, Clock, Process
-from ..sim.network import Port
+from ..sim.network.links import Port
 from ..sim.streams import Stream
-from .controller import Controller
-from .detectors.base import RunningTest, Test
-from .responses import Action, Responder
+from .controllers.controller import Controller
+from .detectors.protocol import RunningTest, Test
+from .responses.responder import Action, Responder
 
 
 class Subcontroller:

@@ -1,13 +1,13 @@
 """Runs, studies, rates, plots, reports and storage."""
 
-from .check import Check, check, speed_gain
-from .monitor import Decision, Monitor, detect
-from .report import report
-from .results import Detection, Run, Study, load_result
-from .roc import Roc, roc
-from .run import run
-from .study import study
-from .tradeoffs import detection_delay, undetected_gap_error, watermark_cost
+from .checks.check import Check, check, speed_gain
+from .reports.report import report
+from .results.result_types import Detection, Run, Study, load_result
+from .runs.monitor import Decision, Monitor, detect
+from .runs.run import run
+from .studies.roc import Roc, roc
+from .studies.study import study
+from .studies.tradeoffs import detection_delay, undetected_gap_error, watermark_cost
 
 __all__ = [
     "Check",

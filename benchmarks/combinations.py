@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from joblib import Parallel, delayed
 from wakemark.analysis import study
-from wakemark.analysis.chance import TWINS
+from wakemark.analysis.results.chance import TWINS
 from wakemark.scenarios import Scenario
 from wakemark.sim import InputError
 

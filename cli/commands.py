@@ -49,7 +49,7 @@ def run(
     """Simulate one trial, and say who detected what and when."""
     with reporting():
         from .. import analysis
-        from ..analysis.storage import check_format
+        from ..analysis.results.folder import check_format
 
         check_format(table_format)
         if log and not out:
@@ -170,7 +170,7 @@ def list_builtins(
 ) -> None:
     """List the built-in scenarios, attacks, detectors and responses, with their options."""
     with reporting():
-        from ..scenarios.catalogue import catalogue
+        from ..scenarios.keys.catalogue import catalogue
 
         show(Listing(catalogue(*groups or ())), as_json)
 
@@ -182,7 +182,7 @@ def new(
 ) -> None:
     """Start a commented scenario file."""
     with reporting():
-        from ..scenarios.catalogue import start_file
+        from ..scenarios.keys.catalogue import start_file
 
         start_file(file, source)
         say(f"Wrote {file}; try: wakemark run {file}")

@@ -1,6 +1,6 @@
 """Platoons, topologies, scenario files and traces: what wires agents into a simulation."""
 
 from .files.trace import Trace, read_trace
-from .scenario import Scenario, load
+from .keys.scenario import Scenario, load
 
 __all__ = ["Scenario", "Trace", "load", "read_trace"]

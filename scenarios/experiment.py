@@ -10,29 +10,29 @@ import numpy as np
 from ..agents.attacks.attacker import Attack
 from ..agents.attacks.forgeries import Stealthy
 from ..agents.attacks.tapes import Delay
-from ..agents.plugins import is_builtin
+from ..agents.plugins.guards import is_builtin
 from ..sim.arrays import Array
 from ..sim.clock import to_steps
 from ..sim.errors import InputError, WakemarkWarning
-from ..sim.network import Network
+from ..sim.network.links import Network
 from ..sim.plan import Plan
 from ..sim.streams import Streams
 from .batches import batch_size, values_kept
-from .calibration import LONGEST, Tests, calibrate, decisions_needed
-from .cautions import cautions
-from .detectors import DetectorSpec, detector_specs
-from .feedback import allow_for
-from .formation import Lineup, lineups
-from .honest import HonestLoop
-from .loops import build_loop, warn_of_idle_keys
-from .planning import cruise_plan, plans
-from .resolve import identity, resolve
-from .response import build_response
-from .scenario import Scenario
+from .build.attack_targets import build_attack
+from .build.cautions import cautions
+from .build.closed_loop import build_loop, warn_of_idle_keys
+from .build.detector_specs import DetectorSpec, detector_specs
+from .build.formation import Lineup, lineups
+from .build.response_choice import build_response
+from .build.rooms import cruise_plan, plans
+from .build.topology import build_network, check_links_exist
+from .calibration.fixed_point import allow_for
+from .calibration.honest import HonestLoop
+from .calibration.stealth import tune
+from .calibration.thresholds import LONGEST, Tests, calibrate, decisions_needed
+from .keys.resolve import identity, resolve
+from .keys.scenario import Scenario
 from .simulation import Simulation, Stage
-from .stealth import tune
-from .targets import build_attack
-from .topology import build_network, check_links_exist
 
 MAX_STEPS = 10_000_000
 MAX_TRIAL_BYTES = 2e9

@@ -8,18 +8,18 @@ from functools import partial
 import numpy as np
 
 from ..agents.attacks.attacker import Access, Attack, Attacker, Tap
-from ..agents.detectors.base import Test
-from ..agents.loop import Loop
-from ..agents.responses import Responder, Response
+from ..agents.detectors.protocol import Test
+from ..agents.loops.loop import Loop
+from ..agents.responses.responder import Responder, Response
 from ..agents.subcontroller import Subcontroller
 from ..sim.arrays import Array
 from ..sim.clock import END, INSPECT, Clock
 from ..sim.errors import InputError
-from ..sim.network import Link, Network, Port
+from ..sim.network.links import Link, Network, Port
 from ..sim.plan import Plan
-from ..sim.plant import Plant
-from ..sim.platoon import Platoon
 from ..sim.streams import Streams
+from ..sim.world.plant import Plant
+from ..sim.world.platoon import Platoon
 
 
 class Diverged(InputError):

@@ -12,8 +12,10 @@ from support import ROOT, attack, quick
 from typer.testing import CliRunner
 from wakemark import analysis
 from wakemark.cli.commands import app
-from wakemark.scenarios import Scenario, calibration, experiment, schema, stealth
-from wakemark.scenarios.tables import Table
+from wakemark.scenarios import Scenario, experiment
+from wakemark.scenarios.calibration import stealth, thresholds
+from wakemark.scenarios.keys import schema
+from wakemark.scenarios.keys.validation import Table
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r"^```(python|sh|toml|csv)\n(.*?)^```", re.MULTILINE | re.DOTALL)
@@ -27,10 +29,10 @@ def text(page):
 def in_haste(tmp_path, monkeypatch):
     study = analysis.study
     monkeypatch.chdir(tmp_path)
-    for module in analysis, importlib.import_module("wakemark.analysis.tradeoffs"):
+    for module in analysis, importlib.import_module("wakemark.analysis.studies.tradeoffs"):
         monkeypatch.setattr(module, "study", lambda scenario, trials, **keys: study(scenario, 30, **keys))
-    monkeypatch.setattr(calibration, "FINE", 0.15)
-    monkeypatch.setattr(calibration, "COARSE", 0.15)
+    monkeypatch.setattr(thresholds, "FINE", 0.15)
+    monkeypatch.setattr(thresholds, "COARSE", 0.15)
     monkeypatch.setattr(stealth, "TRIALS", 40)
     monkeypatch.setattr(experiment, "_recent", {})
     yield

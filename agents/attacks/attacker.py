@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...sim.arrays import Array
-from ...sim.channel import LOST
 from ...sim.clock import Clock, Process, attack_phase
-from ...sim.network import Packet, Port
+from ...sim.network.channel import LOST
+from ...sim.network.links import Packet, Port
 from ...sim.streams import Stream, Streams
-from ..model import LocalModel
-from ..outlook import Name, Outlook
-from ..plugins import blamed, check_result
+from ..estimators.local_model import LocalModel
+from ..estimators.outlook import Name, Outlook
+from ..plugins.guards import blamed, check_result
 from .forecaster import Forecaster
 from .schedule import NEVER, Schedule
 from .signal import Signal

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...sim.arrays import Array, LinearMap, square_root
 from ...sim.streams import Stream
-from ..outlook import Name, Outlook
+from ..estimators.outlook import Name, Outlook
 from .signal import Forecast
 
 

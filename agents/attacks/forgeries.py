@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from ...sim.arrays import Array, LinearMap, square_root
-from ..model import LocalModel
+from ..estimators.local_model import LocalModel
 from .signal import Signal
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from ...sim.arrays import Array
 from ...sim.streams import Stream
-from ..model import LocalModel
+from ..estimators.local_model import LocalModel
 
 
 class Forecast(NamedTuple):

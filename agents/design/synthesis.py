@@ -11,12 +11,12 @@ from scipy import linalg, sparse
 from ...sim.arrays import Array
 from ...sim.errors import InputError
 from ...sim.system import System
-from ..loop import Radii
-from ..model import LocalModel
-from ..null.signals import spectral_radius
+from ..estimators.local_model import LocalModel
+from ..loops.loop import Radii
+from ..null.second_order import spectral_radius
 from ..null.wired import WiredLoop
-from .feedback import cyclic, lqr, shared_input, unreachable_mode
-from .observers import kalman, lmi
+from .feedback_gains import cyclic, lqr, shared_input, unreachable_mode
+from .observer_gains import kalman, lmi
 
 Sources = dict[int, tuple[int, ...]]
 

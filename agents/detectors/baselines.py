@@ -9,7 +9,7 @@ from scipy.special import log_ndtr
 
 from ...sim.arrays import Array
 from ..null import Sample, View
-from .filters import FilterBank
+from .filter_bank import FilterBank
 from .sliding import SlidingSum
 
 SLOW_DRIFT = 0.2

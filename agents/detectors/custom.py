@@ -9,7 +9,7 @@ import numpy as np
 
 from ...sim.arrays import Array
 from ..null import Sample, View
-from ..plugins import blamed, check_result, name_of
+from ..plugins.guards import blamed, check_result, name_of
 
 
 class Window(NamedTuple):

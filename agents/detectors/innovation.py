@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from ...sim.arrays import Array, LinearMap, kernel, whitener
 from ..null import Sample, View
-from .filters import FilterBank, Hypothesis
+from .filter_bank import FilterBank, Hypothesis
 from .sliding import SlidingSum
 from .wishart import require_watermark
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from ...sim.arrays import Array
 from ...sim.system import slices_by_owner
-from .signals import Predictor
+from .second_order import Predictor
 
 
 class Sample(NamedTuple):

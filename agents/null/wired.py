@@ -8,9 +8,9 @@ from scipy import sparse
 
 from ...sim.arrays import Array, block_diagonal
 from ...sim.system import System
-from ..model import LocalModel
+from ..estimators.local_model import LocalModel
 from .lags import condition_one
-from .signals import Predictor, SignalModel, spectral_radius
+from .second_order import Predictor, SignalModel, spectral_radius
 from .view import View
 
 MAX_EXACT_STATES = 2400

@@ -14,7 +14,7 @@ from wakemark.agents.detectors import DETECTORS
 from wakemark.agents.subcontroller import Subcontroller
 from wakemark.analysis import check, run, study
 from wakemark.scenarios.experiment import Draft
-from wakemark.sim.plant import Plant
+from wakemark.sim.world.plant import Plant
 
 
 def wishart(psi, R):

@@ -3,7 +3,7 @@ import sys
 
 import cloudpickle
 import pytest
-from wakemark.agents.fingerprint import fingerprint, own_modules
+from wakemark.agents.plugins.fingerprint import fingerprint, own_modules
 
 HELPER = """
 import functools, pandas

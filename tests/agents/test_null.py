@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import linalg
 from support import SHARED, Paper, needs_shared, quick, radius
-from wakemark.agents.detectors.filters import FilterBank
+from wakemark.agents.detectors.filter_bank import FilterBank
 from wakemark.agents.null.moments import Moments
 from wakemark.analysis import check
 from wakemark.scenarios import load

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 from support import Paper, quick, series
-from wakemark.agents.observer import Observer
+from wakemark.agents.estimators.observer import Observer
 from wakemark.analysis import run
 from wakemark.scenarios.experiment import Draft
-from wakemark.sim.channel import LOST
+from wakemark.sim.network.channel import LOST
 
 
 @pytest.mark.parametrize("latency", [0, 3])

@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from support import assert_at_alpha, attack, detectors, quick, series
-from wakemark.agents.cacc.outages import _correct, _predict
-from wakemark.agents.cacc.silence import Silence
+from wakemark.agents.controllers.silence import Silence
+from wakemark.agents.estimators.outages import _correct, _predict
 from wakemark.analysis import run, study
-from wakemark.sim.channel import LOST, Channel
-from wakemark.sim.network import Reception
+from wakemark.sim.network.channel import LOST, Channel
+from wakemark.sim.network.links import Reception
 
 BURSTS = {"topology": "PF", "loss": 0.3, "burst": 10}
 

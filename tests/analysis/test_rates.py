@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scipy import stats
-from wakemark.analysis.rates import per_hour, share
+from wakemark.analysis.results.rates import per_hour, share
 
 
 @pytest.mark.parametrize("hits", [0, 3, 50, 100])

@@ -8,7 +8,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 from support import ROOT, attack, quick
 from wakemark.analysis import load_result, report, run, study
-from wakemark.analysis.storage import Folder
+from wakemark.analysis.results.folder import Folder
 from wakemark.sim import InputError, WakemarkWarning
 
 SCENARIO = quick(attack=[attack(sensor=1)], detector__name="=1+1")

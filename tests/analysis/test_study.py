@@ -9,9 +9,9 @@ from scipy import stats
 from support import attack, detectors, quick, series
 from wakemark.agents.detectors import DETECTORS
 from wakemark.analysis import check, detection_delay, roc, run, study, undetected_gap_error, watermark_cost
-from wakemark.analysis.rates import widest_interval
-from wakemark.analysis.roc import _point
-from wakemark.analysis.trials import run_batch
+from wakemark.analysis.counting.trial_rows import run_batch
+from wakemark.analysis.results.rates import widest_interval
+from wakemark.analysis.studies.roc import _point
 from wakemark.scenarios.experiment import Draft
 from wakemark.sim import InputError, WakemarkWarning
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from support import assert_at_alpha, detectors, quick
 from wakemark.analysis import check, run, study
 from wakemark.scenarios import experiment
-from wakemark.scenarios.levels import DecisionLevels, EpisodeLevels
+from wakemark.scenarios.calibration.levels import DecisionLevels, EpisodeLevels
 from wakemark.sim import InputError, WakemarkWarning
 
 NETWORKS = {

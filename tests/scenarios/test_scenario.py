@@ -7,10 +7,11 @@ import tomli_w
 from hypothesis import example, given
 from hypothesis import strategies as st
 from wakemark.agents.attacks import ATTACKS
-from wakemark.scenarios import Scenario, load, schema
+from wakemark.scenarios import Scenario, load
 from wakemark.scenarios.experiment import Draft
-from wakemark.scenarios.resolve import as_data, identity, resolve
-from wakemark.scenarios.scenario import BUILTIN
+from wakemark.scenarios.keys import schema
+from wakemark.scenarios.keys.resolve import as_data, identity, resolve
+from wakemark.scenarios.keys.scenario import BUILTIN
 from wakemark.sim import InputError
 
 

@@ -2,7 +2,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 from support import quick, series
 from wakemark.analysis import run
-from wakemark.sim.cacc import Vehicle
+from wakemark.sim.world.cars import Vehicle
 
 
 def test_a_sample_of_motion_solves_the_differential_equation():

@@ -1,1 +1,0 @@
-"""Cooperative adaptive cruise control: the agents of `sim.cacc`."""

@@ -1,0 +1,33 @@
+"""How long a source has gone unheard."""
+
+import numpy as np
+
+from ...sim.arrays import Array
+from ...sim.network.links import Reception
+
+
+class Silence:
+    """The samples by which the newest packet that has arrived is older than it could be.
+
+    So a steady delay is no silence, and a straggler from before an outage does not end one.
+    """
+
+    def __init__(self, reception: Reception, source: int, trials: int) -> None:
+        self._promptest = reception.promptest(source)
+        self._due = np.full(
+            (reception.latency + 1, trials), -1
+        )  # a ring: the newest packet that arrives at each sample
+        self._newest = np.full(trials, -1)
+        self._now = 0
+
+    def update(self, delay: Array | None) -> Array:
+        """Take the delay of the packet that is sent in this sample."""
+        if delay is None:
+            self._newest[:] = self._now
+        else:
+            arriving = np.flatnonzero(delay < len(self._due))
+            self._due[(self._now + delay[arriving]) % len(self._due), arriving] = self._now
+        np.maximum(self._newest, self._due[self._now % len(self._due)], out=self._newest)
+        silence = self._now - self._promptest - self._newest
+        self._now += 1
+        return silence

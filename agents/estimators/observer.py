@@ -1,0 +1,74 @@
+"""An observer that copes with late and missing packets."""
+
+from collections import deque
+from itertools import cycle, pairwise
+
+import numpy as np
+
+from ...sim.arrays import Array, LinearMap
+from .local_model import LocalModel
+
+
+class Moment:
+    """One sample's readings s, estimate x, residual r and input u, in one array so that each equation is one product.
+
+    `delay` has a row for each source, or is None if all came on time. `heard` marks the rows of s that have arrived,
+    or is None if all have; r is 0 in the others.
+    """
+
+    def __init__(self, model: LocalModel, trials: int) -> None:
+        m, n = model.C.shape
+        work = np.zeros((m + n + m + len(model.K), trials))
+        self.s, self.x, self.r, self.u = np.split(work, np.cumsum([m, n, m]))
+        self.compared, self.driving = work[: m + n], work[m:]
+        self.delay: Array | None = None
+        self.heard: Array | None = None
+
+
+class Observer:
+    """Runs a `LocalModel` on time-stamped readings: fill `now.s` and `observe`, then fill `now.u` and `advance`.
+
+    A missing reading corrects nothing: the model's prediction stands. Packets may be up to `latency` samples late,
+    so the observer keeps that many moments, and each sample runs through them again with all that has arrived.
+    A late reading thus corrects the moment at which it was measured.
+    """
+
+    def __init__(self, model: LocalModel, trials: int, latency: int) -> None:
+        self._residual = LinearMap(-np.eye(len(model.C)), model.C)
+        self._predict = LinearMap(model.F, model.L, model.B)
+        self._owner = np.repeat(range(len(model.rows)), [rows.stop - rows.start for rows in model.rows.values()])
+        self._spare = cycle([Moment(model, trials) for _ in range(latency + 2)])
+        self._open: deque[Moment] = deque(maxlen=latency + 1)
+        self.now = next(self._spare)
+
+    def observe(self, delay: Array | None) -> Moment | None:
+        """Gives the moment that settles, if one has yet. It is overwritten at the next sample."""
+        self.now.delay = delay
+        self._open.append(self.now)
+        self._compare(self._open[0], age=len(self._open) - 1)
+        return self._open[0] if len(self._open) == self._open.maxlen else None
+
+    def advance(self) -> None:
+        """Make `now` the next sample, with its estimate."""
+        self.now = next(self._spare)
+        age = len(self._open) - 1
+        for moment, following in pairwise([*self._open, self.now]):
+            self._predict(moment.driving, following.x)
+            self.constrain(following.x)
+            if (age := age - 1) >= 0:
+                self._compare(following, age)
+
+    def latest_residual(self) -> Array:
+        """The residual of `now`, with what has arrived on time."""
+        if len(self._open) > 1:
+            self._compare(self.now, age=0)
+        return self.now.r
+
+    def constrain(self, estimate: Array) -> None:
+        """Hold a new estimate within what the plant can do. A linear plant can do anything."""
+
+    def _compare(self, moment: Moment, age: int) -> None:
+        self._residual(moment.compared, moment.r)
+        moment.heard = None if moment.delay is None else (moment.delay <= age)[self._owner]
+        if moment.heard is not None:
+            moment.r *= moment.heard

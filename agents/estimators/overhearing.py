@@ -1,0 +1,44 @@
+"""CACC cars as an eavesdropper models them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.linalg import solve_discrete_lyapunov
+
+from ...sim.plan import Plan
+from ..design.observer_gains import kalman
+from .convoy import Convoy, motion
+from .outlook import Outlook
+
+MEMORY, SPREAD = 1.0, 0.1
+"""An intention is expected to fade over this many seconds, and to wander by this much (m/s²) at a cruise."""
+
+
+def overheard(convoy: Convoy, cars: Sequence[int]) -> Outlook:
+    """Announced intentions drive the cars, and every watermark is noise. The gap to a car not among them is held."""
+    channels = [(car, name) for car in cars for name in convoy.channels(car)]
+    names = [(car, name) for car in cars for name in ("speed", "acceleration")]
+    names += [(car, "gap") for car in cars if convoy.ahead.get(car) in cars]
+    F, pushes, noise = motion(convoy, names, heard=cars)
+    noise += sum(convoy.watermarks[car] * np.outer(push, push) for car, push in pushes.items())
+    tested = [row for row, name in enumerate(channels) if name[1] != "acceleration" and name in names]
+    held = [row for row in range(len(channels)) if row not in tested]
+    moving, n = slice(len(names)), len(names) + len(held)
+    A, C, K = np.zeros((n, n)), np.zeros((len(channels), n)), np.zeros((n, len(channels)))
+    variances = np.full(len(channels), convoy.sensor_noise)
+    A[moving, moving] = F
+    C[tested, [names.index(channels[row]) for row in tested]] = 1
+    seen, Z = C[tested, moving], convoy.sensor_noise * np.eye(len(tested))
+    gain = kalman(F, seen, noise + 1e-9 * convoy.sensor_noise * np.eye(len(F)), Z)
+    K[moving, tested] = -gain
+    for state, row in enumerate(held, len(names)):
+        car, name = channels[row]
+        C[row, state] = A[state, state] = K[state, row] = 1
+        if name == "acceleration":
+            A[state, state] = K[state, row] = np.exp(-convoy.dt / MEMORY)
+            A[moving, state] = K[moving, row] = pushes[car]
+            variances[row] = SPREAD**2 * (1 - A[state, state] ** 2)
+    covariance = np.diag(variances)
+    error = solve_discrete_lyapunov(F + gain @ seen, noise + gain @ Z @ gain.T)
+    covariance[np.ix_(tested, tested)] += seen @ error @ seen.T
+    return Outlook(channels, A, C, K, covariance, Plan().select(channels), C.T)

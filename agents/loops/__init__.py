@@ -1,0 +1,1 @@
+"""Closed loops as the agents model them."""

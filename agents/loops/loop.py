@@ -1,0 +1,134 @@
+"""A designed closed loop: all that is needed to start its plant and its agents, and to test them."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ...sim.arrays import Array, square_root
+from ...sim.network.links import Reception
+from ...sim.plan import Plan
+from ...sim.streams import Streams
+from ...sim.system import System
+from ...sim.world.plant import LinearPlant, Plant
+from ...sim.world.platoon import KinematicPlatoon
+from ..controllers.controller import Controller, LinearController
+from ..estimators.local_model import LocalModel
+from ..estimators.outlook import Name, Outlook
+from ..null import View
+from ..null.second_order import SignalModel
+from ..null.wired import WiredLoop
+
+
+class Radii(NamedTuple):
+    """Spectral radii of A+BK, A+LC, A+BK+LC and of the whole loop. Over local observers, the largest."""
+
+    feedback: float
+    observer: float
+    combined: float
+    closed_loop: float
+
+
+class Loop(ABC):
+    dt: float
+    models: dict[int, LocalModel]
+    radii: Radii
+    views: dict[int, View]
+    """The null hypothesis of each agent, over perfect links."""
+    exact: bool = True
+    """False if the covariances in `views` are only a first guess."""
+    settling: int
+    """The samples that agents need, starting from no knowledge, to reach steady state."""
+    notes: tuple[str, ...] = ()
+    """What the user should know about how the gains came about."""
+    design: str = ""
+    """How the gains came about, in a few words."""
+    feels_responses: bool = True
+    """Whether an agent that departs from its usual control thereby changes what the tests see."""
+
+    @property
+    def channels(self) -> int:
+        """The values that all the agents receive in one sample."""
+        return sum(len(model.channels) for model in self.models.values())
+
+    @property
+    def handover(self) -> int:
+        """The samples that new observers need after a manoeuvre, when the plant is in steady state already."""
+        longest_lag = max(lag or 0 for view in self.views.values() for lag in view.lags.values())
+        return min(self.settling, math.ceil(-4 / math.log(max(self.radii.observer, 0.5))) + longest_lag + 1)
+
+    @abstractmethod
+    def plant(self, plan: Plan, streams: Streams) -> Plant: ...
+
+    @abstractmethod
+    def controller(self, agent: int, plan: Plan, trials: int, reception: Reception) -> Controller: ...
+
+    @abstractmethod
+    def gains(self, agent: int) -> tuple[Array, Array]:
+        """The paper's K_i and L_i."""
+
+    @abstractmethod
+    def signals(self, agent: int) -> SignalModel:
+        """The statistics of what an agent hears."""
+
+    @abstractmethod
+    def outlook(self, wanted: Sequence[Name], plan: Plan) -> Outlook:
+        """How some channels go on, for someone who hears the messages and knows no watermark."""
+
+    @cached_property
+    def strengths(self) -> dict[int, dict[int, float]]:
+        """For each agent and source: the power of the agent's watermark in that source, over its sensor noise."""
+        return {agent: self.signals(agent).strengths(agent, view.sources) for agent, view in self.views.items()}
+
+    @abstractmethod
+    def sensor_channels(self, agent: int) -> tuple[str, ...]: ...
+
+    def message_channels(self, agent: int) -> tuple[str, ...]:
+        return tuple(name for source, name in self.models[agent].channels if source == agent)
+
+
+class LinearLoop(Loop):
+    """The paper's loop on any linear system. With car `lengths`, the system is a kinematic platoon."""
+
+    def __init__(
+        self, wired: WiredLoop, radii: Radii, notes: tuple[str, ...], design: str, lengths: Array | None = None
+    ) -> None:
+        self.design = f"{design}, made gentler" if notes else design
+        self.system: System = wired.system
+        self.wired, self.radii, self.notes, self._lengths = wired, radii, notes, lengths
+        self.dt, self.models, self.exact = self.system.dt, wired.models, wired.exact
+        self.views = wired.views()
+        longest_lag = max(lag or 0 for view in self.views.values() for lag in view.lags.values())
+        self.settling = max(wired.settling(), longest_lag + 1)
+        p = len(self.system.A)
+        self._spread = square_root(wired.signals.covariance[:p, :p])
+
+    def plant(self, plan: Plan, streams: Streams) -> Plant:
+        if self._lengths is None:
+            return LinearPlant(self.system, self._spread, plan, streams)
+        return KinematicPlatoon(self.system, self._spread, plan, streams, self._lengths)
+
+    def controller(self, agent: int, plan: Plan, trials: int, reception: Reception) -> Controller:
+        return LinearController(self.models[agent], plan, trials, reception)
+
+    def gains(self, agent: int) -> tuple[Array, Array]:
+        model, L = self.models[agent], np.zeros_like(self.system.parts[agent].C.T)
+        L[model.states] = model.L[:, model.rows[agent]]
+        return self.wired.K[self.system.inputs[agent]], L
+
+    def signals(self, agent: int) -> SignalModel:
+        return self.wired.signals
+
+    def outlook(self, wanted: Sequence[Name], plan: Plan) -> Outlook:
+        sources = tuple(agent for agent in self.models if any(origin == agent for origin, _ in wanted))
+        rows = self.system.rows(sources)
+        channels, signs = [self.system.channels[row] for row in rows], self.system.signs[rows]
+        A, _, C, K, covariance = self.wired.predictor(sources, None)
+        covariance = covariance * np.outer(signs, signs)
+        return Outlook(channels, A, signs[:, None] * C, K * signs, covariance, plan.select(channels), np.zeros_like(K))
+
+    def sensor_channels(self, agent: int) -> tuple[str, ...]:
+        return self.system.parts[agent].channels

@@ -1,0 +1,1 @@
+"""What an agent does about its alarms."""

@@ -1,0 +1,137 @@
+"""A scenario's design, and what its watermarks cannot see."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ...agents.loops.cacc_loop import CaccLoop
+from ...agents.loops.loop import Loop
+from ...agents.null.wired import MAX_SETTLING
+from ...scenarios.experiment import Draft
+from ...scenarios.keys.scenario import Scenario, ScenarioLike, load
+from ...sim.errors import InputError
+from ..results.frames import frame, plain
+from ..results.printing import Shown, check_summary
+from ..studies.sweep import cells, design_changes, sweep_of
+from .waves import string_stability, wave_gains
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+FAINT = 0.01
+"""A watermark that arrives with less than this share of the sensor noise's power is there only on paper."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Check(Shown):
+    """`agents` has each agent's gains, and `pairs` the lag, strength and R of each agent and source."""
+
+    spectral_radius: dict[str, float]
+    agents: pd.DataFrame
+    pairs: pd.DataFrame
+    exact: bool
+    """Whether R was solved for. If not, it was measured on honest simulations."""
+    warnings: list[str]
+    string_stability: pd.DataFrame | None = None
+
+    @property
+    def visibility(self) -> pd.DataFrame:
+        return self.pairs.drop(columns="R")
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """How strongly each agent's watermark shows in each source that it hears."""
+        from ..plots.maps import visibility_map
+
+        return visibility_map(self.visibility, "agent", ax)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document that `wakemark check --json` prints."""
+        return plain({key: value for key, value in vars(self).items() if value is not None})
+
+    def _summary(self) -> list[Any]:
+        return check_summary(self)
+
+
+def check(scenario: ScenarioLike) -> Check:
+    """Check a scenario, and report its design as it stands at the start."""
+    draft = Draft(load(scenario))
+    honest = draft.honest[0]
+    loop, views = honest.loop, honest.views
+    agents = [
+        {"agent": agent, "K": K, "L": L, "sources": views[agent].sources, "states": len(model.states)}
+        | {"latency": round(honest.network.latency(agent) * loop.dt, 9)}
+        for agent, model in loop.models.items()
+        for K, L in [loop.gains(agent)]
+    ]
+    pairs = pd.DataFrame([row | {"R": views[row["agent"]].R[row["source"]]} for row in visibility(loop)])
+    pairs = pairs.astype({"lag": "Int64"})
+    warnings = [*loop.notes, *draft.cautions, *_sweep_cautions(load(scenario)), *blind_spots(pairs)]
+    if deaf := [agent for agent, view in views.items() if len(view.sources) == 1 < len(views) and agent != 1]:
+        warnings.append(f"No messages reach {_agents(deaf)}: control and tests there use the own sensors alone.")
+    if loop.settling >= MAX_SETTLING:
+        warnings.append("The loop settles so slowly that runs start short of steady state; use faster gains.")
+    waves = string_stability(draft.stages[0]) if isinstance(loop, CaccLoop) else None
+    if waves is not None and not waves.stable.all():
+        warnings.append(
+            f"The platoon is not string stable: a speed wave grows at {_agents(waves.car[~waves.stable])}, by up to "
+            f"{waves.peak_gain.max():.3g} times a car; raise platoon.headway."
+        )
+    return Check(loop.radii._asdict(), pd.DataFrame(agents), pairs, honest.exact, warnings, waves)
+
+
+def _sweep_cautions(scenario: Scenario) -> list[str]:
+    return design_changes(cells(scenario, sweep_of(scenario, None))) if scenario.sweep else []
+
+
+def speed_gain(scenario: ScenarioLike, periods: Sequence[float]) -> pd.DataFrame:
+    """The transfer function of a CACC platoon: each follower's `gain` on a speed wave of each period in seconds."""
+    stage = Draft(load(scenario)).stages[0]
+    if not isinstance(stage.loop, CaccLoop):
+        raise InputError("speed_gain needs platoon.model = 'cacc'; kinematic cars all follow one plan")
+    if not all(period >= 2 * stage.loop.dt for period in periods):
+        raise InputError(f"periods must be at least two samples, which is {2 * stage.loop.dt:g} s")
+    gains = wave_gains(stage, np.array(periods, dtype=float))
+    return frame([{"car": car, "period": np.array(periods), "gain": gain} for car, gain in gains.items()])
+
+
+def visibility(loop: Loop) -> list[dict[str, Any]]:
+    """A row for each agent and source. Where Condition 1 fails, there is no lag."""
+    return [
+        {
+            "agent": agent,
+            "source": source,
+            "lag": np.nan if lag is None else lag,
+            "strength": loop.strengths[agent][source],
+        }
+        for agent, view in loop.views.items()
+        for source, lag in view.lags.items()
+    ]
+
+
+def blind_spots(pairs: pd.DataFrame) -> list[str]:
+    """In plain words, the sources in which an agent's watermark does not show."""
+    sentences = []
+    for agent, rows in pairs.groupby("agent"):
+        fails = rows.lag.isna()
+        if fails.any():
+            sentences.append(
+                f"Agent {agent} cannot see its watermark in the output of {_agents(rows.source[fails])}: Condition 1 "
+                "fails, so the watermark cannot vouch for that data."
+            )
+        if len(faint := rows[~fails & (rows.strength < FAINT)]):
+            sentences.append(
+                f"Agent {agent}'s watermark reaches {_agents(faint.source)} only on paper: Condition 1 holds, but it "
+                f"arrives with at most {faint.strength.max():.1g} times the power of the sensor noise."
+            )
+    return sentences
+
+
+def _agents(numbers: Iterable[int]) -> str:
+    """'agent 2', or 'agents 1, 4 to 9'."""
+    numbers = sorted(numbers)
+    stretches = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1)
+    listed = ", ".join(f"{part[0]} to {part[-1]}" if len(part) > 2 else ", ".join(map(str, part)) for part in stretches)
+    return f"agent{'s' * (len(numbers) > 1)} {listed}"

@@ -1,0 +1,1 @@
+"""What runs and studies both count while trials go on."""

@@ -1,0 +1,128 @@
+"""A batch of trials, from the engine to rows of the trials table."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...agents.attacks.schedule import NEVER
+from ...scenarios.experiment import Experiment
+from ...scenarios.simulation import Simulation
+from ...sim.arrays import Array
+from ...sim.errors import WakemarkWarning
+from ...sim.world.platoon import Platoon
+from ..results.frames import frame
+from .alarm_counts import Count, Tally, seconds
+from .diagnosis import diagnose
+from .ride_outcomes import Outcomes
+
+
+class Summary:
+    """What a study keeps of a batch. Its size does not depend on the duration."""
+
+    def __init__(self, experiment: Experiment, trials: Sequence[int]) -> None:
+        self._experiment, self._trials = experiment, trials
+        self.tally = Tally(experiment, len(trials))
+        self._onsets: list[Array] = []
+        self.outcomes = Outcomes(experiment.agents, len(trials), experiment.dt)
+        self._wary = {agent: np.zeros(len(trials), dtype=int) for agent in experiment.agents}
+
+    def update(self, simulation: Simulation, step: int) -> None:
+        self._onsets = simulation.onsets
+        self.tally.update(simulation, step, self._experiment.attacked(simulation.stage, step, self._onsets))
+        if isinstance(simulation.plant, Platoon):
+            self.outcomes.update(simulation.plant, step)
+        if simulation.stage.response:
+            for number, agent in simulation.agents.items():
+                self._wary[number] += agent.action is not None and agent.action.distrust.any(axis=0)
+
+    def table(self) -> pd.DataFrame:
+        """A row for each trial, agent and detector."""
+        experiment, twin = self._experiment, self._chance_twin()
+        blocks = []
+        for agent in experiment.agents:
+            tests = next(stage.tests[agent] for stage in experiment.stages if agent in stage.tests)
+            for test in tests:
+                key = agent, test.name
+                block: dict[str, Any] = {"trial": self._trials, "agent": agent, "detector": test.name}
+                block |= {"threshold": test.threshold, **self.tally.columns(*key)}
+                block["fallback_time"] = seconds(self._wary[agent], experiment.dt)
+                block |= self._detections(*key, twin)
+                if experiment.scenario.plant is None:
+                    block |= self.outcomes.columns(agent) | self._warnings(*key, twin)
+                blocks.append(block)
+        for name in experiment.detectors:
+            peers = {block["agent"]: block for block in blocks if block["detector"] == name}
+            diagnosis = diagnose(peers, [stage.network for stage in experiment.stages])
+            for block in peers.values():
+                block["diagnosis"] = diagnosis
+        return frame(blocks).sort_values("trial", kind="stable", ignore_index=True)
+
+    def _chance_twin(self) -> Tally:
+        """The same trials without their attacks, scored as if they had them, for as long as any rate looks."""
+        experiment, onset, crash = self._experiment, self.tally.onset, self.outcomes.collision()
+        if (onset == NEVER).all():
+            return self.tally
+        longest_window = max(test.window for test in next(iter(experiment.stages[0].tests.values())))
+        last_touched = self.tally.last_attacked + longest_window + max(stage.latency for stage in experiment.stages)
+        last = max(onset[onset < NEVER].max() + experiment.deadline, last_touched, crash[crash < NEVER].max(initial=0))
+        twin, simulation = Tally(experiment, len(onset)), experiment.simulate(self._trials, attacked=False)
+        for step in simulation:
+            if step > last:
+                break
+            twin.update(simulation, step, experiment.attacked(simulation.stage, step, self._onsets))
+        return twin
+
+    def _detections(self, agent: int, detector: str, twin: Tally) -> dict[str, Array]:
+        """Where the run, or the agent's part in it, cuts the deadline short, silence is no miss."""
+        onset, present = self.tally.onset, self._experiment.presence(agent)
+        unattacked, due = onset == NEVER, onset + self._experiment.deadline
+        cut_short = (onset < present.start) | (due > present.stop)
+        detected, chance = (each.count(agent, detector, Count.DETECTION) <= due for each in (self.tally, twin))
+        return {
+            "detected": np.ma.masked_array(detected, unattacked | (cut_short & ~detected)),
+            "chance": np.ma.masked_array(chance, unattacked | (cut_short & ~chance)),
+            "cut_short": np.ma.masked_array(cut_short, unattacked),
+            "chance_alarms": twin.count(agent, detector, Count.TRUE_ALARMS),
+            "chance_touched_alarms": twin.count(agent, detector, Count.TOUCHED_ALARMS),
+        }
+
+    def _warnings(self, agent: int, detector: str, twin: Tally) -> dict[str, Array]:
+        crash = self.outcomes.collision()
+        harmed = (crash < NEVER) & (crash >= self.tally.onset)
+        warned, chance = (each.count(agent, detector, Count.DETECTION) < crash for each in (self.tally, twin))
+        return {
+            "collided": crash < NEVER,
+            "warned": np.ma.masked_array(warned, ~harmed),
+            "chance_warned": np.ma.masked_array(chance, ~harmed),
+        }
+
+
+def run_batch(experiment: Experiment, trials: Sequence[int]) -> pd.DataFrame:
+    """Simulate some trials, and again without their attacks, to see what they would have alarmed by chance."""
+    summary = Summary(experiment, trials)
+    simulation = experiment.simulate(trials)
+    for step in simulation:
+        summary.update(simulation, step)
+    del simulation  # its windows are most of a batch's memory
+    return summary.table()
+
+
+def check_independence(experiment: Experiment) -> None:
+    """Warn if a trial depends on its batch, as it does when a plug-in mixes trials or draws numbers of its own."""
+    alone, together = experiment.simulate([0]), experiment.simulate([0, 1])
+    for step, _ in zip(alone, together, strict=True):
+        if not np.allclose(_statistics(alone), _statistics(together), rtol=1e-6, atol=1e-9, equal_nan=True):
+            message = (
+                f"Trial 0 changes with the trials beside it, from step {step}, so this study depends on its batches. "
+                "A plug-in must not reduce over the last axis, as values.mean() does, and must draw random numbers "
+                "only from signal.rng."
+            )
+            warnings.warn(message, WakemarkWarning, stacklevel=2)
+            return
+
+
+def _statistics(simulation: Simulation) -> list[float]:
+    return [test.statistic[0] for agent in simulation.agents.values() for test in agent.tests if test.deciding]

@@ -1,0 +1,163 @@
+"""Figures of one run."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import SymLogNorm
+
+from ...sim.errors import InputError
+from ..counting.diagnosis import beyond_luck
+from ..runs.events import spans
+from .maps import network_map, visibility_map
+from .style import COLOURS, DANGER, GREY, agent_looks, axes, legend, literal, pick, whole_numbers
+
+
+class TestPlots:
+    """`result.plot`. Each method draws on `ax`, or on a new figure, and gives back the axes."""
+
+    __test__ = False
+
+    def __init__(self, result: Any) -> None:
+        self._result = result
+
+    def statistics(
+        self, agent: int | None = None, detector: str | None = None, honest: Any = None, ax: Axes | None = None
+    ) -> Axes:
+        """One detector's statistics, by default the first's, with the attack shaded.
+
+        For one agent, it is the statistic against the threshold, over that of an `honest` run if one is given.
+        For several, it is how far each is above its own threshold; for more than eight, as a map.
+        """
+        result = self._result
+        detector = detector or result.agents.detector.iloc[0]
+        tests = pick(pick(result.tests, "detector", detector), "agent", agent)
+        agents, margin = sorted(tests.agent.unique()), tests.statistic - tests.threshold
+        usual = max(-margin[margin < 0].median(), 1e-9) if (margin < 0).any() else 1.0
+        ax = axes(ax, "time (s)", "statistic" if len(agents) == 1 else "statistic − threshold")
+        ax.set_title(
+            literal(detector) + f", {result.noun} {agents[0]}" * (len(agents) == 1), loc="left", fontsize="medium"
+        )
+        if len(agents) > len(COLOURS):
+            return self._raster(tests.assign(margin=margin), usual, ax)
+        if len(agents) == 1:
+            if honest is not None:
+                quiet = pick(pick(honest.tests, "detector", detector), "agent", agents[0])
+                ax.plot(*_broken(quiet, quiet.statistic), color=GREY, linewidth=1, label="unattacked")
+            label = "statistic" if honest is None else "attacked"
+            ax.plot(*_broken(tests, tests.statistic), color=COLOURS[0], linewidth=1, label=label)
+            ax.plot(*_broken(tests, tests.threshold), "k--", linewidth=1, label="threshold")
+            if margin.max() > 50 * usual:  # a loud attack would flatten the honest statistic against the threshold
+                _magnify(ax, tests.threshold.iloc[0], usual, margin.max())
+        else:
+            for number, look in agent_looks(ax, agents, result.noun).items():
+                ax.plot(*_broken(tests[tests.agent == number], margin[tests.agent == number]), linewidth=1, **look)
+            ax.axhline(0, color="black", linestyle="--", linewidth=1, label="threshold")
+            if margin.max() > 50 * usual:
+                _magnify(ax, 0, usual, margin.max())
+        return self._shaded(ax)
+
+    def _raster(self, tests: pd.DataFrame, usual: float, ax: Axes) -> Axes:
+        grid = tests.pivot(index="agent", columns="step", values="margin")
+        grid = grid.reindex(index=range(1, grid.index.max() + 1), columns=range(tests.step.min(), tests.step.max() + 1))
+        reach = max(tests.margin.abs().max(), 10 * usual)
+        extent = tests.time.min(), tests.time.max(), len(grid) + 0.5, 0.5
+        norm = SymLogNorm(usual, vmin=-reach, vmax=reach)
+        image = ax.imshow(grid, "RdBu_r", norm, aspect="auto", extent=extent, interpolation="nearest")
+        ax.figure.colorbar(image, ax=ax, label="statistic − threshold")
+        ax.set_ylabel(self._result.noun)
+        ax.yaxis.set_major_locator(whole_numbers())
+        for start, stop in self._attacks():
+            ax.axvspan(start, stop, 1, 1.03, color=DANGER, clip_on=False, linewidth=0)
+        return ax
+
+    def _attacks(self) -> list[tuple[float, float]]:
+        return []
+
+    def _shaded(self, ax: Axes) -> Axes:
+        for k, (start, stop) in enumerate(self._attacks()):
+            ax.axvspan(start, stop, color=DANGER, alpha=0.12, linewidth=0, label=None if k else "attack")
+        ax.margins(x=0)
+        return legend(ax)
+
+
+class RunPlots(TestPlots):
+    def speeds(self, ax: Axes | None = None) -> Axes:
+        return self._by_car("speed", "speed (m/s)", ax)
+
+    def gaps(self, ax: Axes | None = None) -> Axes:
+        """Each follower's gap to the car ahead, with collisions marked."""
+        ax = self._by_car("gap", "gap (m)", ax)
+        if len(crashes := self._result.events.query("kind == 'collision'")):
+            ax.plot(crashes.time, np.zeros(len(crashes)), "X", color=DANGER, markersize=9, label="collision")
+        return legend(ax)
+
+    def states(self, ax: Axes | None = None) -> Axes:
+        """The states of a plant, or the speeds of a platoon."""
+        if "car" in (states := self._result.states):
+            return self.speeds(ax)
+        ax = axes(ax, "time (s)", "state")
+        for k, look in agent_looks(ax, range(1, states.columns.str.match(r"x\d").sum() + 1), "state").items():
+            ax.plot(states.time, states[f"x{k}"], linewidth=1, **look)
+        return self._shaded(ax)
+
+    def graph(self, time: float | None = None, detector: str | None = None, ax: Axes | None = None) -> Axes:
+        """The graph at a time, by default the first attack's, with what is attacked and who alarmed for long."""
+        run = self._result
+        time = next(iter(self._attacks()), (0.0,))[0] if time is None else time
+        time = min(max(time, 0), run.duration - 1e-9)
+        links, targets = (table[(table.start <= time) & (time < table.stop)] for table in (run.links, run.targets))
+        order, agents = run.agents.agent.unique(), pick(run.agents, "detector", detector)
+        if "car" in run.states:
+            order = run.states.car[run.states.time == run.states.time[run.states.time <= time].max()]
+        started = targets[targets.attack.isin(run.events.attack.dropna())]
+        edges, attacked = (list(zip(table.sender, table.receiver, strict=True)) for table in (links, started))
+        return network_map(list(order), edges, set(attacked), set(agents.agent[beyond_luck(agents)]), ax)
+
+    def visibility(self, ax: Axes | None = None) -> Axes:
+        """How strongly each agent's watermark shows in each source that it hears."""
+        return visibility_map(self._result.visibility, self._result.noun, ax)
+
+    def _by_car(self, column: str, label: str, ax: Axes | None) -> Axes:
+        if "car" not in (states := self._result.states):
+            raise InputError(f"a [plant] has no {column}s; use plot.states()")
+        ax, states = axes(ax, "time (s)", label), states.dropna(subset=column)
+        for car, look in agent_looks(ax, sorted(states.car.unique()), "car").items():
+            own = states[states.car == car]
+            ax.plot(own.time, own[column].to_numpy(float), linewidth=1, **look)
+        return self._shaded(ax)
+
+    def _attacks(self) -> list[tuple[float, float]]:
+        """The stretches in which any attack is on."""
+        merged: list[tuple[float, float]] = []
+        by_attack = spans(self._result.events, self._result.duration)
+        for start, stop in sorted(span for each in by_attack.values() for span in each):
+            if merged and start <= merged[-1][1]:
+                start, stop = merged[-1][0], max(stop, merged.pop()[1])
+            merged.append((start, stop))
+        return merged
+
+
+def _broken(tests: pd.DataFrame, values: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+    """A line with a break wherever a test was blind."""
+    breaks = np.flatnonzero(np.diff(tests.step) > 1) + 1
+    return np.insert(tests.time.to_numpy(), breaks, np.nan), np.insert(values.to_numpy(), breaks, np.nan)
+
+
+def _magnify(ax: Axes, centre: float, width: float, top: float) -> None:
+    """A scale that is linear within `width` of the threshold, and logarithmic beyond."""
+    low, unit = ax.dataLim.ymin, 10 ** np.ceil(np.log10(width))
+    ax.set_yscale(
+        "function", functions=(lambda y: np.arcsinh((y - centre) / width), lambda y: centre + width * np.sinh(y))
+    )
+    decades = np.arange(0, np.log10(top / unit) + 0.3, 1 + np.log10(top / unit) // 6)
+    ticks = [
+        centre,
+        *(
+            float(f"{centre + unit * 10**k:.{max(1, 1 + int(np.log10(abs(centre) / unit / 10**k + 1)))}g}")
+            for k in decades
+        ),
+    ]
+    ax.set_yticks(ticks, [f"{tick:,.0f}" if 100 <= abs(tick) < 1e7 else f"{tick:.3g}" for tick in ticks])
+    ax.set_ylim(min(low, centre - width) - width / 2, centre + 2 * top)

@@ -1,0 +1,152 @@
+"""Figures of a study."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from ...sim.errors import InputError
+from ..results.rates import SHARES, whole_deadlines
+from .curves import lines, roc_curves, with_intervals
+from .maps import visibility_map
+from .style import axes, legend, literal, one_of, pick, series, whole_numbers
+
+_UNITS = dict.fromkeys(("duration", "dt", "delay", "jitter", "headway", "lag", "start", "stop", "period"), "s")
+_UNITS |= {"window": "samples", "size": "cars", "gap": "m", "frequency": "Hz"}
+THRESHOLD_KEYS = "alpha", "false_alarms_per_hour"
+
+
+class StudyPlots:
+    """`study.plot`. Each method draws on `ax`, or on a new figure, and gives back the axes.
+
+    `rate` is any rate that has an interval: by default the power, or without an attack the false-alarm rate.
+    Without an `agent`, each cell shows the agent with the highest rate.
+    """
+
+    def __init__(self, study: Any) -> None:
+        self._study = study
+
+    def power(
+        self,
+        x: str | None = None,
+        rate: str | None = None,
+        agent: int | None = None,
+        detector: str | None = None,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """A rate and its 95% interval against a swept key or "agent": a line for each detector and other key."""
+        study, rate = self._study, self._rate(rate)
+        x = x or next(iter(study.swept), "agent")
+        one_of(x, [*study.swept, "agent"], "swept key")
+        table, whose = (study.rates, "") if x == "agent" else self._one_agent(rate, agent)
+        table = pick(table, "detector", detector) if detector else table
+        ax = axes(ax, study.noun if x == "agent" else _label(x), rate.replace("_", " ") + whose)
+        numeric, names = pd.api.types.is_numeric_dtype(table[x]), list(table[x].unique())
+        drawn = list(lines(table, ["detector", *(key for key in study.swept if key != x)]))
+        for k, label, rows in drawn:
+            rows = rows.sort_values(x) if numeric else rows
+            if numeric and x != "agent":
+                with_intervals(ax, rows[x], rows, rate, k, label)
+            else:
+                places = (rows[x] if numeric else rows[x].map(names.index)) + 0.4 * ((k + 0.5) / len(drawn) - 0.5)
+                with_intervals(ax, places, rows, rate, k, label, linestyle="")
+        if not numeric:
+            tilt: dict[str, Any] = {"rotation": 25, "ha": "right"} if sum(len(str(name)) for name in names) > 50 else {}
+            ax.set_xticks(range(len(names)), [literal(name)[:40] for name in names], **tilt)
+        elif min(names) > 0 and max(names) >= 50 * min(names) and x != "agent":
+            ax.set_xscale("log")
+        elif all(float(name).is_integer() for name in names):
+            ax.xaxis.set_major_locator(whole_numbers())
+        ax.set_ylim(0, None if rate.startswith("false") else 1)
+        return legend(ax)
+
+    def heatmap(
+        self,
+        x: str | None = None,
+        y: str | None = None,
+        rate: str | None = None,
+        agent: int | None = None,
+        detector: str | None = None,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """A rate, or the "median_delay", over the two swept keys, for one detector; by default the first."""
+        swept, rate = self._study.swept, self._rate(rate, "median_delay")
+        if len(swept) != 2:
+            raise InputError(f"a heat map needs a sweep of two keys, and this has {len(swept)}; use plot.power()")
+        x = x or next(key for key in swept if key != y)
+        y = y or next(key for key in swept if key != x)
+        one_of({x, y}, [set(swept)], "pair of swept keys")
+        table, whose = self._one_agent(rate, agent)
+        if detector or table.duplicated(swept).any():
+            table = pick(table, "detector", detector := detector or table.detector.iloc[0])
+        grid = table.pivot(index=y, columns=x, values=rate).reindex(index=table[y].unique(), columns=table[x].unique())
+        values, ax = grid.to_numpy(float, na_value=np.nan), axes(ax, _label(x), _label(y))
+        top = np.nanmax(values) or 1 if rate.startswith(("false", "median")) else 1
+        image = ax.imshow(values, "viridis", vmin=0, vmax=top, aspect="auto")
+        ax.figure.colorbar(image, ax=ax, label=rate.replace("_", " ") + " (s)" * (rate == "median_delay") + whose)
+        ax.set_xticks(range(len(grid.columns)), map(literal, grid.columns))
+        ax.set_yticks(range(len(grid)), map(literal, grid.index))
+        ax.set_title(literal(detector or ""), loc="left", fontsize="medium")
+        for (row, column), value in np.ndenumerate(values if values.size <= 150 else np.empty((0, 0))):
+            text, colour = "-" if np.isnan(value) else f"{value:.3g}", "white" if value < 0.6 * top else "black"
+            ax.text(column, row, text, ha="center", va="center", color=colour, fontsize="small")
+        return ax
+
+    def delays(self, agent: int | None = None, ax: Axes | None = None) -> Axes:
+        """The share of trials that have alarmed, against the time since the onset. A cross marks the chance rate."""
+        study = self._study
+        chosen, whose = self._one_agent(self._rate("detection_rate"), agent)
+        keys = ["detector", *study.swept]
+        trials = study.trials.merge(chosen[[*keys, "agent", "chance_rate"]].dropna())
+        trials = pd.concat(rows[whole_deadlines(rows)] for _, rows in trials.groupby(keys, sort=False))
+        ax, deadlines = axes(ax, "time since the onset (s)", f"share detected{whose}"), study.manifest["deadlines"]
+        end = max(1.5 * max(deadlines), trials.delay.dropna().quantile(0.9) if trials.delay.notna().any() else 0)
+        for k, label, rows in lines(trials, keys):
+            delays = np.sort(rows.delay.dropna().to_numpy(float))
+            look: dict[str, Any] = series(k) | {"marker": ""}
+            shares = np.arange(len(delays) + 1) / len(rows)
+            ax.step(
+                np.r_[0, delays, max([end, *delays[-1:]])], np.r_[shares, shares[-1]], where="post", label=label, **look
+            )
+            cell = study.manifest["cells"].index({key: rows[key].iloc[0] for key in study.swept})
+            ax.plot(deadlines[cell], rows.chance_rate.iloc[0], "x", color=look["color"], clip_on=False)
+        ax.plot([], [], "kx", label="by chance,\nat the deadline")
+        ax.set(xlim=(0, end), ylim=(0, 1.02))
+        return legend(ax)
+
+    def roc(self, agent: int | None = None, ax: Axes | None = None) -> Axes:
+        """Power against the measured false-alarm rate, for a sweep of `detector.alpha`. `roc()` is quicker."""
+        others = [key for key in self._study.swept if not key.endswith(THRESHOLD_KEYS)]
+        return roc_curves(self._study.rates.dropna(subset=[self._rate("power"), "false_alarm_rate"]), agent, ax, others)
+
+    def visibility(self, cell: int = 0, ax: Axes | None = None) -> Axes:
+        """How strongly each agent's watermark shows in each source that it hears, in a cell counted from 0."""
+        table, cells = self._study.visibility, self._study.manifest["cells"]
+        one_of(cell, range(len(cells)), "cell")
+        for key, value in cells[cell].items():
+            table = table[table[key] == value]
+        return visibility_map(table, self._study.noun, ax)
+
+    def _rate(self, rate: str | None, *others: str) -> str:
+        rates = self._study.rates
+        known = [name for name in (*SHARES, "false_alarms_per_hour", *others) if name in rates]
+        known = [name for name in known if rates[name].notna().any()]
+        rate = rate or next((name for name in ("power", "detection_rate") if name in known), "false_alarm_rate")
+        one_of(rate, known, "rate")
+        return rate
+
+    def _one_agent(self, rate: str, agent: int | None) -> tuple[pd.DataFrame, str]:
+        """A row for each cell and detector, and the words that say whose it is."""
+        study = self._study
+        if agent is not None:
+            return pick(study.rates, "agent", agent), f", {study.noun} {agent}"
+        soonest = rate == "median_delay"
+        ranked = study.rates.sort_values(rate, ascending=soonest, kind="stable")
+        whose = f", {'soonest' if soonest else 'highest'} {study.noun}"
+        return ranked.drop_duplicates(["detector", *study.swept]).sort_index(), whose
+
+
+def _label(key: str) -> str:
+    unit = _UNITS.get(key.rpartition(".")[2])
+    return f"{key} ({unit})" if unit else key

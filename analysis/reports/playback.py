@@ -1,0 +1,36 @@
+"""A run, thinned to the frames that the report's slider plays."""
+
+from typing import Any
+
+import numpy as np
+
+from ..results.frames import plain
+from ..results.result_types import Run
+from ..runs.events import spans
+
+MOST_FRAMES = 1200
+
+
+def playback(run: Run) -> dict[str, Any]:
+    """Each frame has a time, every agent's [number, position, speed, gap], and who alarmed since the frame before."""
+    states, alarms = run.states, run.tests[run.tests.alarm]
+    every = -(-states.step.nunique() // MOST_FRAMES)
+    alarming = alarms.groupby(-(-alarms.step // every) * every).agent.unique()
+    frames = []
+    for step, rows in states[states.step % every == 0].groupby("step"):
+        if run.noun == "car":
+            agents = rows[["car", "position", "speed", "gap"]].to_numpy(float, na_value=np.nan).round(2)
+        else:
+            agents = np.array([[agent, -agent, np.nan, np.nan] for agent in run.agents.agent.unique()])
+        frames.append({"time": rows.time.iloc[0], "agents": agents, "alarms": alarming.get(step, [])})
+    events = run.events[~run.events.kind.isin(["alarm", "blind", "watching"])]
+    return plain(
+        {
+            "road": run.noun == "car",
+            "frames": frames,
+            "links": run.links.to_numpy(),
+            "targets": run.targets.to_numpy(),
+            "attacks": spans(run.events, run.duration),
+            "events": events[["time", "kind", "agent", "detail"]],
+        }
+    )

@@ -1,0 +1,1 @@
+"""Tables and rates: how they are made, stored and put into words."""

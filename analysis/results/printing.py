@@ -1,0 +1,127 @@
+"""How results show themselves in a terminal and in a notebook."""
+
+import html
+import io
+import shutil
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from .rates import SHARES, Estimate
+from .sentences import run_findings, study_findings
+
+MOST_ROWS = 120
+
+
+class Shown(ABC):
+    @abstractmethod
+    def _summary(self) -> list[Any]:
+        """Sentences, and tables of text."""
+
+    def __repr__(self) -> str:
+        console = Console(
+            file=io.StringIO(),
+            width=10_000,
+            markup=False,
+            emoji=False,
+            highlight=False,
+            force_jupyter=False,
+            color_system=None,
+        )
+        width = shutil.get_terminal_size((120, 24)).columns
+        with console.capture() as capture:
+            for part in self._summary():
+                if isinstance(part, str):
+                    console.print(part, width=width)
+                else:
+                    table = Table(
+                        *(name.replace("_", "\n") for name in part),
+                        box=box.SIMPLE_HEAD,
+                        pad_edge=False,
+                        collapse_padding=True,
+                    )
+                    for row in part.head(MOST_ROWS).itertuples(index=False):
+                        table.add_row(*row)
+                    console.print(table)
+                    if len(part) > MOST_ROWS:
+                        console.print(f"... and {len(part) - MOST_ROWS} more rows, which --json or --out gives.\n")
+        return "\n".join(line.rstrip() for line in capture.get().splitlines()).strip("\n")
+
+    def _repr_html_(self) -> str:
+        return "\n".join(
+            f"<p>{html.escape(part)}</p>"
+            if isinstance(part, str)
+            else part.to_html(index=False, max_rows=MOST_ROWS, border=0)
+            for part in self._summary()
+        )
+
+
+def run_summary(run: Any) -> list[Any]:
+    return [*run_findings(run), run_table(run)]
+
+
+def run_table(run: Any) -> pd.DataFrame:
+    columns = ["agent", "detector", "threshold", "alarms", "false_alarms", "first_alarm", "delay", "suspects"]
+    return as_text(run.agents[columns])
+
+
+def study_summary(study: Any) -> list[Any]:
+    return [*study_findings(study), study_table(study), "Brackets hold 95% intervals."]
+
+
+def study_table(study: Any) -> pd.DataFrame:
+    rates = study.rates
+    table = as_text(rates[[*study.swept, "agent", "detector", *(["trials"] if rates.trials.nunique() > 1 else [])]])
+    for name in SHARES:
+        if name in rates and rates[name].notna().any() and (name != "collision_rate" or rates[name].any()):
+            digits = 3 if name != "false_alarm_rate" or rates[name].max() > 0.02 else 5
+            if name.startswith("chance"):  # beside its rate, whose interval shows how rough both are
+                table[name] = ["-" if pd.isna(value) else f"{value:.3f}" for value in rates[name]]
+                continue
+            estimates = rates[[name, f"{name}_low", f"{name}_high"]].itertuples(index=False)
+            table[name] = [_with_interval(estimate, digits) for estimate in estimates]
+    if "false_alarms_per_hour" in str([study.manifest["scenario"]["detector"], study.swept]):
+        estimates = rates.filter(regex="^false_alarms_per_hour").itertuples(index=False)
+        table["false alarms_per hour"] = [_with_interval(estimate, 2) for estimate in estimates]
+    return table
+
+
+def check_summary(check: Any) -> list[Any]:
+    radii = ", ".join(f"{name.replace('_', ' ')} {radius:.4f}" for name, radius in check.spectral_radius.items())
+    gains = check.agents.assign(**{name: [_matrix(M) for M in check.agents[name]] for name in "KL"})
+    gains["sources"] = [
+        " ".join(map(str, heard)) if len(heard) < 9 else f"{len(heard)} agents" for heard in gains.sources
+    ]
+    parts = [f"The loop is stable. Spectral radii: {radii}.", as_text(gains)]
+    seen = check.visibility.assign(strength=lambda pairs: pairs.strength.mask(pairs.lag.isna()))
+    parts += ["Each watermark's lag (samples) and strength (power over the sensor noise):", as_text(seen)]
+    if check.string_stability is not None:
+        parts += ["The most that each car amplifies a speed wave from the car ahead:", as_text(check.string_stability)]
+    if not check.exact:
+        parts.append("The null covariances R were measured on honest simulations of this network.")
+    return [*parts, *(f"Warning: {warning}" for warning in check.warnings)]
+
+
+def as_text(table: pd.DataFrame) -> pd.DataFrame:
+    def text(value: Any) -> str:
+        return "-" if pd.isna(value) or value == "" else f"{value:.5g}" if isinstance(value, float) else str(value)
+
+    return table.astype(object).map(text)
+
+
+def _with_interval(estimate: Estimate, digits: int) -> str:
+    value, low, high = estimate
+    return "-" if pd.isna(value) else f"{value:.{digits}f} [{low:.{digits}f}, {high:.{digits}f}]"
+
+
+def _matrix(M: np.ndarray) -> str:
+    return (
+        "; ".join(" ".join(f"{x + 0:.3g}" for x in row) for row in M)
+        if M.size <= 12
+        else f"{len(M)}×{len(M.T)}, see --json"
+    )

@@ -1,0 +1,123 @@
+"""Rates with 95% intervals. Decisions within a trial are correlated, so the trial is the unit."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ...sim.arrays import Array
+from .frames import frame
+
+Estimate = tuple[float, float, float]
+_UNKNOWN = (np.nan, np.nan, np.nan)
+SHARES = (
+    "false_alarm_rate",
+    "power",
+    "chance_power",
+    "detection_rate",
+    "chance_rate",
+    "collision_rate",
+    "warned_rate",
+    "chance_warned_rate",
+)
+
+
+def share(hits: Array, chances: Array) -> Estimate:
+    """Σ hits / Σ chances over trials, with its interval.
+
+    It is Wilson's interval at the number of independent decisions that would vary as much as these trials do.
+    When few trials stand out from the rest, their spread is itself uncertain, and the t quantile widens to match.
+    When no trial differs, nothing shows that its decisions are independent at all, so each counts as one.
+    """
+    hits, chances = hits[chances > 0], chances[chances > 0]
+    trials = len(chances)
+    if not trials:
+        return _UNKNOWN
+    p = hits.sum() / chances.sum()
+    squares = (hits - p * chances) ** 2
+    n, z = float(trials), special.ndtri(0.975)
+    if chances.max() > 1 and squares.sum() > 1e-12:
+        variance = squares.sum() / chances.sum() ** 2 * trials / (trials - 1)
+        freedom = min(trials - 1, 3 * squares.sum() ** 2 / np.sum(squares**2))
+        n = max(n, min(p * (1 - p) / variance, chances.sum()) * (z / special.stdtrit(freedom, 0.975)) ** 2)
+    centre, reach = p + z * z / (2 * n), z * np.sqrt(p * (1 - p) / n + z * z / (4 * n * n))
+    low, high = (centre - reach) / (1 + z * z / n), (centre + reach) / (1 + z * z / n)
+    return p, 0.0 if p == 0 else low, 1.0 if p == 1 else high
+
+
+def per_hour(episodes: Array, seconds: Array) -> Estimate:
+    """Episodes an hour, with Poisson's interval, widened if the trials vary more than Poisson counts would."""
+    hours, count = seconds.sum() / 3600, episodes.sum()
+    if not hours:
+        return _UNKNOWN
+    spread = max(1.0, np.sum((episodes - count * seconds / seconds.sum()) ** 2) / max(count, 1))
+    low = special.gammaincinv(count / spread, 0.025) if count else 0.0
+    return count / hours, low * spread / hours, special.gammaincinv(count / spread + 1, 0.975) * spread / hours
+
+
+def rates(trials: pd.DataFrame) -> pd.DataFrame:
+    """A row for each cell, agent and detector of a trials table."""
+    groups = trials.groupby(["cell", "agent", "detector"], sort=False)
+    return frame(
+        [{"cell": cell, "agent": agent, "detector": name, **_row(rows)} for (cell, agent, name), rows in groups]
+    )
+
+
+def whole_deadlines(trials: pd.DataFrame) -> Array:
+    """Which of one test's trials count towards detection: the attacked ones that last until the deadline.
+
+    To count the others only when they alarm would flatter the test. If all are cut short and all alarm, all count.
+    """
+    attacked = trials.onset.notna().to_numpy()
+    if "cut_short" not in trials:
+        return attacked
+    whole = ~trials.cut_short.to_numpy(bool, na_value=True)
+    return attacked if not whole.any() and trials.detected[attacked].notna().all() else whole
+
+
+def _row(trials: pd.DataFrame) -> dict[str, Any]:
+    def column(name: str) -> Array:
+        return trials[name].to_numpy(float, na_value=np.nan)
+
+    def share_of_trials(name: str) -> Estimate:
+        return share(column(name), np.isfinite(column(name)) * 1.0)
+
+    timed = whole_deadlines(trials)
+    estimates = {
+        "false_alarm_rate": share(column("false_alarms"), column("honest_decisions")),
+        "power": share(column("true_alarms"), column("attacked_decisions")),
+        "detection_rate": share(np.nan_to_num(column("detected")), timed * 1.0),
+        "chance_rate": share(np.nan_to_num(column("chance")), timed * 1.0),
+    }
+    if "chance_alarms" in trials:
+        estimates["chance_power"] = share(column("chance_alarms"), column("attacked_decisions"))
+        estimates["false_alarms_per_hour"] = per_hour(column("new_episodes"), column("episode_time"))
+    else:  # stored by release 0.1
+        estimates["false_alarms_per_hour"] = per_hour(column("false_episodes"), column("honest_time"))
+    delays = np.nan_to_num(column("delay")[timed], nan=np.inf)  # never is the longest delay
+    median = np.median(delays) if len(delays) else np.inf
+    others = {"threshold": column("threshold")[0], "median_delay": median if np.isfinite(median) else np.nan}
+    others["fallback_time"] = column("fallback_time").mean()
+    if "collided" in trials:
+        estimates |= {"collision_rate": share_of_trials("collided"), "warned_rate": share_of_trials("warned")}
+        if "chance_warned" in trials:
+            estimates["chance_warned_rate"] = share_of_trials("chance_warned")
+        others |= {name: np.fmin.reduce(column(name)) for name in ("min_gap", "min_ttc")}
+        others |= {name: np.fmax.reduce(column(name)) for name in ("max_gap_error", "impact_speed")}
+        others |= {
+            name: np.sqrt(np.mean(column(name) ** 2)) for name in ("rms_gap_error", "rms_acceleration", "rms_jerk")
+        }
+        others["mean_gap"] = column("mean_gap").mean()
+    row = {
+        name + end: value
+        for name, values in estimates.items()
+        for end, value in zip(("", "_low", "_high"), values, strict=True)
+    }
+    return {"trials": len(trials), **row, **others}
+
+
+def widest_interval(table: pd.DataFrame) -> float:
+    """The largest distance between the two ends of an interval of any share."""
+    widths = [(table[f"{name}_high"] - table[f"{name}_low"]).dropna() for name in SHARES if name in table]
+    return float(max((width.max() for width in widths if len(width)), default=0))

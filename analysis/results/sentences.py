@@ -1,0 +1,153 @@
+"""What a result found, in plain words."""
+
+from typing import Any
+
+import pandas as pd
+
+from ..counting.diagnosis import UNCONFIRMED, beyond_luck, lasting
+from ..runs.events import describe
+from .chance import beats_chance, miscalibrations
+
+
+def run_findings(run: Any) -> list[str]:
+    """Who detected what and how soon, and whether anything collided."""
+    events, noun = run.events, run.noun
+    attacks = events[events.kind == "attack_start"].drop_duplicates("attack")
+    sentences = [f"Attack from {attack.time:g} s: {attack.detail}." for attack in attacks.itertuples()]
+    for detector, rows in run.agents.groupby("detector", sort=False):
+        if not len(attacks):
+            alarms, decisions = rows.false_alarms.sum(), rows.honest_decisions.sum()
+            sentences.append(
+                f"No attack took place; {detector} raised false alarms in {alarms} of {decisions} decisions."
+            )
+            continue
+        caught, lucky = rows[beyond_luck(rows)], rows[lasting(rows) & ~beyond_luck(rows)]
+        for row in caught.head(5).itertuples():
+            names = _named(noun, row.suspects.split())
+            when = _when(run.tests[(run.tests.agent == row.agent) & (run.tests.detector == detector)], row)
+            sentences.append(f"{noun.title()} {row.agent} detected it with {detector} {when}, and suspects {names}.")
+        if len(caught) > 5:
+            sentences.append(f"So did {len(caught) - 5} more {noun}s, the last after {caught.delay.max():g} s.")
+        if len(lucky):
+            sentences.append(f"With {detector}, {_named(noun, lucky.agent)} alarmed, but would have unattacked too.")
+        if len(others := rows[~lasting(rows)]):
+            who = f"any {noun}" if len(others) == len(rows) else f"{noun} {_listed(others.agent)}"
+            sentences.append(f"With {detector}, there was no lasting alarm at {who}.")
+        if len(caught) and any(faults := rows.diagnosis.iloc[0].split(", ")):
+            more = f" and {len(faults) - 6} more" * (len(faults) > 6)
+            sentences.append(f"Taken together, the verdicts of {detector} point to {', '.join(faults[:6])}{more}.")
+            if any(fault.endswith(UNCONFIRMED) for fault in faults[:6]):
+                sentences[-1] += " A sensor that only its owner suspects may be right, and a message to it wrong."
+            elif noun == "car" and any(fault.startswith("sensor") and fault != "sensor 1" for fault in faults[:6]):
+                sentences[-1] += " A false speed of the car ahead can look like a follower's own sensor."
+    sentences += _responses(events, noun)
+    if noun == "car":
+        sentences += _collisions(run)
+    return sentences
+
+
+def _when(tests: pd.DataFrame, row: Any) -> str:
+    """When the longest unbroken alarm since the onset began. The first alarm may have been a lucky one."""
+    spells = (~tests.alarm).cumsum()[tests.alarm]
+    longest = spells[tests.time >= row.onset].mode()[0]
+    delay = round(tests.time[spells.index[spells == longest][0]] - row.onset, 9)
+    if delay < 0:
+        return "during a false alarm that had already begun"
+    first = f" (a shorter alarm came after {row.delay:g} s)" * bool(delay > row.delay)
+    return f"after {delay:g} s{first}" if delay else "at once"
+
+
+def _responses(events: pd.DataFrame, noun: str) -> list[str]:
+    fallbacks = events[events.kind == "fallback"].drop_duplicates("agent")
+    first = [f"{noun} {event.agent} at {event.time:g} s" for event in fallbacks.head(5).itertuples()]
+    return [f"Fell back: {', '.join(first)}{', and more' * (len(fallbacks) > 5)}."] if first else []
+
+
+def _collisions(run: Any) -> list[str]:
+    cars = run.agents.drop_duplicates("agent")
+    crashed = cars.dropna(subset="collision_time").sort_values("collision_time")
+    if crashed.empty:
+        return [f"Nothing collided; the least gap was {cars.min_gap.min():.2f} m."]
+    first, warned = crashed.iloc[0], run.agents.warned.dropna()
+    sentence = f"Car {first.agent} hit the car ahead at {first.collision_time:g} s, at {first.impact_speed:.1f} m/s"
+    if len(warned) and not warned.any():
+        sentence += ", before any alarm"
+    elif len(warned) and "chance_warned" in run.agents and not (run.agents.warned & ~run.agents.chance_warned).any():
+        sentence += "; the tests that alarmed before it would have unattacked too"
+    elif len(warned):
+        sentence += ", after an alarm"
+    return [f"{sentence}.", *([f"{len(crashed)} cars collided in all."] if len(crashed) > 1 else [])]
+
+
+def study_findings(study: Any) -> list[str]:
+    """For each detector: who beat chance, and the range of the rates over agents and cells."""
+    rates, cells = study.rates, len(study.manifest["cells"])
+    where = f" in each of {cells} cells, over {' and '.join(study.swept)}" if cells > 1 else ""
+    sentences = [f"{_span(rates.trials, '{:,.0f}')} trials{where}."]
+    if attacks := [describe(attack) for attack in study.manifest["scenario"]["attack"]]:
+        varied = ", before the sweep's changes" * any(key.startswith("attack") for key in study.swept)
+        sentences.append(f"Attack{'s' * (len(attacks) > 1)}{varied}: {'; '.join(attacks)}.")
+    for detector, rows in rates.groupby("detector", sort=False):
+        if len(attacked := rows.dropna(subset=["detection_rate", "power"], how="all")):
+            sentences.append(_detections(attacked, detector, study.noun))
+        if rows.false_alarm_rate.notna().any():
+            sentences.append(f"With {detector}, {_span(rows.false_alarm_rate)} of honest decisions were false alarms.")
+    if "collision_rate" in rates and (collisions := rates.collision_rate.dropna()).any():
+        sentences.append(f"Cars collided in {_span(collisions)} of trials.")
+        for detector, rows in rates.dropna(subset="warned_rate").groupby("detector", sort=False):
+            sentences.append(_warnings(rows, detector))
+    elif "collision_rate" in rates:
+        sentences.append(f"Nothing collided; the least gap was {rates.min_gap.min():.2f} m.")
+    return [*sentences, *miscalibrations(study)[:3]]
+
+
+def _detections(rows: pd.DataFrame, detector: str, noun: str) -> str:
+    """Each figure covers only the agents and cells in which it clearly beats chance."""
+    soon, lasts = beats_chance(rows, "detection_rate"), beats_chance(rows, "power")
+    if not (soon | lasts).any():
+        return f"With {detector}, nothing was detected: no {noun} alarmed clearly more often than by chance."
+    sentences = []
+    if len(found := rows[soon]):
+        sentence = f"{_named(noun, found.agent.unique())} detected the attack in {_span(found.detection_rate)} of "
+        sentence += f"trials, against {_span(found.chance_rate)} by chance"
+        if len(delays := found.median_delay.dropna()):
+            sentence += f", after a median of {_span(delays, '{:.3g}')} s"
+        sentences.append(sentence)
+    if len(found := rows[lasts]):
+        chance = found.get("chance_power", found.false_alarm_rate)
+        who = _named(noun, found.agent.unique())
+        sentences.append(f"the power of {who} was {_span(found.power)}, against {_span(chance)} by chance")
+    elif rows.power.notna().any():
+        sentences.append("that was only as it began, for the power was not clearly above chance")
+    sentence = f"With {detector}, {'; '.join(sentences)}."
+    able = rows.agent.isin(rows.agent[soon | lasts])
+    if len(others := rows.agent[~able].drop_duplicates()):
+        sentence += f" It did not clearly beat chance at {noun} {_listed(others)}."
+    if (able & ~soon & ~lasts).any():
+        sentence += " In some cells it did not beat chance; the table has them."
+    return sentence
+
+
+def _warnings(rows: pd.DataFrame, detector: str) -> str:
+    if (found := rows[beats_chance(rows, "warned_rate")]).empty:
+        return f"With {detector}, alarms before a collision were not clearly more frequent than by chance."
+    who, chance = _named("car", found.agent.unique()), _span(found.chance_warned_rate)
+    return f"With {detector}, {who} warned of {_span(found.warned_rate)} of the collisions, against {chance} by chance."
+
+
+def _span(values: pd.Series, style: str = "") -> str:
+    low, high = (style.format(value) if style else _percent(value) for value in (values.min(), values.max()))
+    return low if low == high else f"{low} to {high}"
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.2g}%" if share < 0.01 else f"{share:.1%}".replace(".0%", "%")
+
+
+def _named(noun: str, numbers: Any) -> str:
+    return f"{noun}{'s' * (len(numbers) > 1)} {_listed(numbers, 'and')}" if len(numbers) else "nobody in particular"
+
+
+def _listed(numbers: Any, word: str = "or") -> str:
+    *first, last = [*map(str, list(numbers)[:8]), *[f"{len(numbers) - 8} more"] * (len(numbers) > 8)]
+    return f"{', '.join(first)} {word} {last}" if first else last

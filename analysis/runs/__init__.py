@@ -1,0 +1,1 @@
+"""One trial or one log, with everything recorded."""

@@ -1,0 +1,162 @@
+"""One agent's tests outside the simulator: a sample at a time, or on a recorded log."""
+
+import math
+import os
+import warnings
+from collections import Counter
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...agents.responses.responder import Responder
+from ...agents.subcontroller import Subcontroller
+from ...scenarios.experiment import Draft
+from ...scenarios.files.log import read_log
+from ...scenarios.keys.resolve import as_data, identity
+from ...scenarios.keys.scenario import ScenarioLike, load
+from ...sim.clock import to_steps
+from ...sim.errors import InputError, WakemarkWarning, suggest
+from ...sim.network.channel import LOST
+from ...sim.network.links import Packet
+from ..results.folder import versions
+from ..results.frames import frame, plain
+from ..results.result_types import Detection
+from .recorder import tests_table, watermark_columns
+
+
+class Decision(NamedTuple):
+    time: float
+    detector: str
+    statistic: float
+    threshold: float
+    alarm: bool
+    suspects: tuple[int, ...]
+
+
+class Monitor:
+    """An agent's observer and tests, as the simulator runs them. `columns` names what each sample must hold.
+
+    The scenario gives the model, the gains, the channel and the plan. `start` is the time of the first sample.
+    """
+
+    def __init__(self, scenario: ScenarioLike, agent: int, start: float = 0.0) -> None:
+        self._draft = _draft(scenario, agent)
+        self._stage, self._number = self._draft.calibrate().stages[0], agent
+        self._marks, self._readings = _columns(self._draft, agent)
+        self.columns = [*self._marks, *(name for names in self._readings.values() for name in names)]
+        self.restart(start)
+
+    def restart(self, time: float) -> None:
+        """Forget the past, as after a break in the data. `time` is that of the next sample."""
+        stage, number = self._stage, self._number
+        self._step = round(time / stage.loop.dt)
+        controller = stage.loop.controller(number, stage.plan, 1, stage.network.reception(number))
+        responder = Responder(stage.response) if stage.response else None
+        first = max(0, self._step + stage.handover)
+        self._agent = Subcontroller(controller, stage.tests[number], 1, first, responder)
+
+    def update(self, sample: Mapping[str, float | None]) -> list[Decision]:
+        """Take one sample, and give the decisions of the tests whose windows are full.
+
+        A reading of None or NaN means a lost packet. `delay_j` gives the seconds by which agent j's was late.
+        """
+        agent, step, dt = self._agent, self._step, self._stage.loop.dt
+        watermark = np.array([[_value(sample, name)] for name in self._marks])
+        packets = {source: _packet(sample, source, names, dt) for source, names in self._readings.items()}
+        if np.isnan(watermark).any():
+            raise InputError(f"the watermark is missing at {step * dt:g} s, but an agent always knows its own")
+        agent.watermark, agent.inbox = watermark, packets
+        agent.test(step)
+        agent.controller.act(step, agent.action)
+        self._step += 1
+        return [
+            Decision(round(step * dt, 9), test.name, statistic, test.threshold, statistic > test.threshold, suspects)
+            for running in agent.tests
+            if running.deciding
+            for test, statistic in [(running.test, float(running.statistic[0]))]
+            for suspects in [tuple(map(int, running.named(0).split()))]
+        ]
+
+
+def detect(scenario: ScenarioLike, log: str | os.PathLike[str], agent: int, time: str | None = None) -> Detection:
+    """Run an agent's tests on a log file. `time` names its time column, if the header leaves a doubt."""
+    draft = _draft(scenario, agent)
+    dt, (marks, readings) = draft.stages[0].loop.dt, _columns(draft, agent)
+    needed = [*marks, *(name for names in readings.values() for name in names)]
+    delays = [f"delay_{source}" for source in readings]
+    steps, columns = read_log(Path(log), needed, delays, dt, draft.scenario.duration or 0, time)
+    monitor = Monitor(draft.scenario, agent)
+    decisions: dict[tuple[int, str], list[Any]] = {(agent, spec.name): [] for spec in draft.specs}
+    for k, step in enumerate(steps):
+        if k == 0 or step != steps[k - 1] + 1:
+            monitor.restart(step * dt)
+        for each in monitor.update({name: values[k] for name, values in columns.items()}):
+            row = step, each.statistic, each.threshold, " ".join(map(str, each.suspects))
+            decisions[agent, each.detector].append(row)
+    if not any(decisions.values()):
+        raise InputError(f"{Path(log).name} has too few rows in a row to fill a window; lower detector.window")
+    if draft.stages[0].network.perfect and any(np.isnan(columns[name]).any() for name in needed):
+        message = "The log has lost packets, but the scenario declares none; set network.loss if they are normal."
+        warnings.warn(message, WakemarkWarning, stacklevel=2)
+    tests = tests_table(decisions, dt)
+    manifest: dict[str, Any] = {
+        "kind": "detection",
+        "identity": identity([draft.scenario, agent, tests.statistic.tolist()]),
+    }
+    manifest |= {"log": Path(log).name, "versions": versions(), "scenario": as_data(draft.scenario)}
+    return Detection(plain(manifest), {"tests": lambda: tests, "agents": lambda: _verdicts(tests)}, draft.scenario)
+
+
+def _draft(scenario: ScenarioLike, agent: int) -> Draft:
+    draft = Draft(load(scenario).set({"sweep": None, "attack": None}))
+    if len(draft.stages) > 1:
+        raise InputError("a log has fixed columns, so its scenario can have no manoeuvres; test each stretch alone")
+    if agent not in draft.stages[0].loop.models:
+        raise InputError(f"there is no agent {agent}; they are 1 to {len(draft.stages[0].loop.models)}")
+    return draft
+
+
+def _columns(draft: Draft, agent: int) -> tuple[list[str], dict[int, list[str]]]:
+    """The names of the watermark's entries, and of each source's readings."""
+    loop = draft.stages[0].loop
+    readings = {j: [f"{name}_{j}" for name in loop.message_channels(j)] for j in loop.models[agent].rows}
+    return watermark_columns(len(loop.models[agent].watermark)), readings
+
+
+def _value(sample: Mapping[str, Any], name: str) -> float:
+    if name not in sample:
+        raise InputError(f"the sample has no '{name}'; {suggest(name, map(str, dict(sample)))}")
+    try:
+        value = math.nan if pd.isna(sample[name]) else float(sample[name])
+    except (TypeError, ValueError):
+        value = math.inf
+    if abs(value) > 1e30:
+        raise InputError(f"the sample's {name} = {sample[name]!r} is not a finite number")
+    return value
+
+
+def _packet(sample: Mapping[str, Any], source: int, names: list[str], dt: float) -> Packet:
+    values = np.array([[_value(sample, name)] for name in names])
+    if np.isnan(values).any():
+        return Packet(np.zeros_like(values), np.array([LOST]))
+    delay = _value(sample, f"delay_{source}") if f"delay_{source}" in sample else 0
+    if delay < 0:
+        raise InputError(f"delay_{source} = {delay} is negative")
+    return Packet(values, np.array([min(to_steps(delay, dt), LOST)]) if delay > 0 else None)
+
+
+def _verdicts(tests: pd.DataFrame) -> pd.DataFrame:
+    """A row for each detector. Its suspects are those that half of the alarms named, or else the most named."""
+    rows = []
+    for (agent, detector), each in tests.groupby(["agent", "detector"], sort=False):
+        alarms = each[each.alarm]
+        votes = Counter(int(name) for names in alarms.suspects for name in names.split())
+        named = sorted(source for source, count in votes.items() if count >= min(len(alarms) / 2, max(votes.values())))
+        row = {"agent": agent, "detector": detector, "threshold": each.threshold.iloc[0], "decisions": len(each)}
+        rows.append(
+            row | {"alarms": len(alarms), "first_alarm": alarms.time.min(), "suspects": " ".join(map(str, named))}
+        )
+    return frame(rows)

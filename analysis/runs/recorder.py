@@ -1,0 +1,201 @@
+"""Everything that happens in one trial, as tables."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...scenarios.simulation import Simulation, Stage
+from ...sim.arrays import Array
+from ...sim.errors import InputError
+from ...sim.network.channel import LOST
+from ...sim.network.links import Packet
+from ...sim.world.platoon import Platoon
+from ..results.frames import frame
+
+
+@dataclass
+class _Chapter:
+    """The records of one stage, each a list with an entry for every step."""
+
+    stage: Stage
+    steps: list[int] = field(default_factory=list)
+    states: list[Array] = field(default_factory=list)
+    truths: list[Array] = field(default_factory=list)
+    readings: list[Array] = field(default_factory=list)
+    inputs: list[Array] = field(default_factory=list)
+    inboxes: dict[int, list[list[Packet]]] = field(default_factory=dict)
+    watermarks: dict[int, list[Array]] = field(default_factory=dict)
+    outputs: dict[int, slice] = field(default_factory=dict)
+
+    @property
+    def shown(self) -> slice:
+        """The entries from step 0 on. Those before it are kept for `log` alone."""
+        return slice(max(0, -self.steps[0]), None)
+
+    def clock(self, part: slice) -> dict[str, Array]:
+        steps = np.array(self.steps[part])
+        return {"step": steps, "time": (steps * self.stage.loop.dt).round(9)}
+
+    def packets(self, agent: int, source: int, part: slice) -> tuple[Array, Array, Array]:
+        """What an agent held of a source: values and attack marks as (channels, steps), and delays."""
+        place = list(self.stage.loop.models[agent].rows).index(source)
+        packets = [inbox[place] for inbox in self.inboxes[agent][part]]
+        values = np.concatenate([packet.values for packet in packets], axis=1)
+        delay = np.array([0 if packet.delay is None else packet.delay[0] for packet in packets])
+        attacked = np.zeros(values.shape, dtype=bool)
+        for k, packet in enumerate(packets):
+            if packet.attacked is not None:
+                attacked[:, k] = packet.attacked[:, 0]
+        return np.where(delay < LOST, values, np.nan), attacked, delay
+
+
+class Recorder:
+    def __init__(self) -> None:
+        self._chapters: list[_Chapter] = []
+        self._decisions: dict[tuple[int, str], list[tuple[int, float, float, str]]] = {}
+
+    def update(self, simulation: Simulation, step: int) -> None:
+        plant = simulation.plant
+        if not self._chapters or self._chapters[-1].stage is not simulation.stage:
+            self._chapters.append(_Chapter(simulation.stage, outputs=plant.outputs))
+        chapter = self._chapters[-1]
+        chapter.steps.append(step)
+        if isinstance(plant, Platoon):
+            chapter.states.append(np.array([plant.positions(step), *plant.motion(step)])[..., 0])
+        else:
+            chapter.states.append(plant.state[:, 0].copy())
+        chapter.truths.append(plant.truth(step)[:, 0])
+        chapter.readings.append(plant.readings[:, 0])
+        chapter.inputs.append(plant.inputs[:, 0].copy())
+        for number, agent in simulation.agents.items():
+            chapter.inboxes.setdefault(number, []).append([agent.inbox[j] for j in agent.controller.model.rows])
+            chapter.watermarks.setdefault(number, []).append(agent.watermark[:, 0])
+            for running in agent.tests:
+                rows = self._decisions.setdefault((number, running.test.name), [])
+                if running.deciding:
+                    statistic, threshold = running.statistic[0], running.test.threshold
+                    rows.append((step, statistic, threshold, running.named(0) if statistic > threshold else ""))
+
+    def states(self) -> pd.DataFrame:
+        blocks = []
+        for chapter in self._chapters:
+            clock, states = chapter.clock(chapter.shown), np.array(chapter.states[chapter.shown])
+            if states.ndim == 2:
+                inputs = np.array(chapter.inputs[chapter.shown])
+                named = {
+                    f"{x}{k}": column
+                    for x, rows in (("x", states), ("u", inputs))
+                    for k, column in enumerate(rows.T, 1)
+                }
+                return frame([clock | named])
+            for place, car in enumerate(chapter.stage.loop.models):
+                position, speed, gap, error, acceleration = states[:, :, place].T
+                gap, error = (gap, error) if place else (np.nan, np.nan)
+                motion = {
+                    "position": position,
+                    "speed": speed,
+                    "gap": gap,
+                    "gap_error": error,
+                    "acceleration": acceleration,
+                }
+                blocks.append(
+                    {**clock, "car": car, **motion, "watermark": np.ravel(chapter.watermarks[car][chapter.shown])}
+                )
+        return _by_step(blocks)
+
+    def sensors(self) -> pd.DataFrame:
+        blocks = []
+        for chapter in self._chapters:
+            clock = chapter.clock(chapter.shown)
+            truths, readings = (np.array(values[chapter.shown]).T for values in (chapter.truths, chapter.readings))
+            for agent, rows in chapter.outputs.items():
+                reported, attacked, _ = chapter.packets(agent, agent, chapter.shown)
+                for k, name in enumerate(chapter.stage.loop.sensor_channels(agent)):
+                    values = {"true": truths[rows][k], "measured": readings[rows][k], "reported": reported[k]}
+                    blocks.append({**clock, "agent": agent, "channel": name, **values, "attacked": attacked[k]})
+        return _by_step(blocks)
+
+    def messages(self) -> pd.DataFrame:
+        blocks = []
+        for chapter in self._chapters:
+            clock, loop = chapter.clock(chapter.shown), chapter.stage.loop
+            truths = np.array(chapter.truths[chapter.shown]).T
+            own = {agent: chapter.packets(agent, agent, chapter.shown) for agent in loop.models}
+            for (sender, receiver), hops in chapter.stage.network.cargo.items():
+                for origin in sorted(origin for origins in hops.values() for origin in origins):
+                    sent, _, so_far = (
+                        own[origin] if sender == origin else chapter.packets(sender, origin, chapter.shown)
+                    )
+                    received, attacked, delay = chapter.packets(receiver, origin, chapter.shown)
+                    true = [
+                        *truths[chapter.outputs[origin]],
+                        own[origin][0][-1],
+                    ]  # an announced command is its own truth
+                    late = np.where(delay < LOST, ((delay - so_far) * loop.dt).round(9), np.nan)
+                    for k, name in enumerate(loop.message_channels(origin)):
+                        who = {"sender": sender, "receiver": receiver, "origin": origin, "channel": name}
+                        values = {"true": true[k], "sent": sent[k], "received": received[k], "attacked": attacked[k]}
+                        blocks.append({**clock, **who, **values, "lost": delay >= LOST, "delay": late})
+        if not blocks:
+            return pd.DataFrame(columns=_MESSAGE_COLUMNS)
+        return _by_step(blocks)
+
+    def tests(self) -> pd.DataFrame:
+        return tests_table(self._decisions, self._chapters[0].stage.loop.dt)
+
+    def log(self, agent: int) -> pd.DataFrame:
+        """What an agent had to test with, from before step 0, in the form that `detect` reads."""
+        chapter, everything = self._chapters[0], slice(None)
+        if len(self._chapters) > 1:
+            raise InputError("a log has fixed columns, so a run with manoeuvres cannot export one")
+        if agent not in chapter.inboxes:
+            raise InputError(f"there is no agent {agent}; they are 1 to {len(chapter.inboxes)}")
+        model, marks = chapter.stage.loop.models[agent], np.array(chapter.watermarks[agent]).T
+        columns: dict[str, Any] = {"time": chapter.clock(everything)["time"]}
+        columns |= dict(zip(watermark_columns(len(marks)), marks, strict=True))
+        for source in model.rows:
+            values, _, delay = chapter.packets(agent, source, everything)
+            columns |= {
+                f"{name}_{source}": row
+                for name, row in zip(chapter.stage.loop.message_channels(source), values, strict=True)
+            }
+            if (delay % LOST).any():
+                columns[f"delay_{source}"] = np.where(delay < LOST, (delay * chapter.stage.loop.dt).round(9), np.nan)
+        return frame([columns])
+
+
+_MESSAGE_COLUMNS = "step time sender receiver origin channel true sent received attacked lost delay".split()  # noqa: SIM905
+
+
+def watermark_columns(inputs: int) -> list[str]:
+    return ["watermark"] if inputs == 1 else [f"watermark{k}" for k in range(1, inputs + 1)]
+
+
+def tests_table(decisions: dict[tuple[int, str], list[tuple[int, float, float, str]]], dt: float) -> pd.DataFrame:
+    """The tests table, from each test's (step, statistic, threshold, suspects)."""
+    blocks = []
+    for (agent, name), rows in decisions.items():
+        kinds = int, float, float, str
+        columns: list[Array] = [np.array([row[k] for row in rows], dtype=kind) for k, kind in enumerate(kinds)]
+        step, statistic, threshold, suspects = columns
+        who = {"step": step, "time": (step * dt).round(9), "agent": agent, "detector": name}
+        blocks.append(
+            {
+                **who,
+                "statistic": statistic,
+                "threshold": threshold,
+                "alarm": statistic > threshold,
+                "suspects": suspects,
+            }
+        )
+    return _by_step(blocks)
+
+
+def _by_step(blocks: list[dict[str, Any]]) -> pd.DataFrame:
+    table = frame(blocks)
+    order = np.argsort(table["step"].to_numpy(), kind="stable")
+    for name in table:  # a column at a time: the messages of a large platoon should not be in memory twice
+        table[name] = table[name].array.take(order)
+    return table

@@ -1,0 +1,93 @@
+"""One trial, with everything recorded."""
+
+import warnings
+from collections.abc import Callable
+from functools import cache
+from numbers import Integral
+from typing import Any
+
+import pandas as pd
+
+from ...scenarios.experiment import Draft, Experiment
+from ...scenarios.keys.resolve import as_data, identity
+from ...scenarios.keys.scenario import ScenarioLike, load
+from ...scenarios.simulation import Stage
+from ...sim.errors import InputError, WakemarkWarning
+from ...sim.world.platoon import Platoon
+from ..checks.check import visibility
+from ..counting.trial_rows import Summary
+from ..results.folder import versions
+from ..results.frames import frame, plain
+from ..results.result_types import Run
+from .events import Events, spans
+from .recorder import Recorder
+
+MAX_RECORDED = 100_000_000
+
+
+def run(scenario: ScenarioLike, trial: int = 0) -> Run:
+    """Simulate one trial of a scenario. It is the very trial that a study has under that number."""
+    if not (isinstance(trial, Integral) and 0 <= trial < 2**63):
+        raise InputError(f"trial = {trial!r}: trials are whole numbers from 0")
+    draft, trial = Draft(load(scenario).set({"sweep": None})), int(trial)
+    if sum(len(stage.steps) * stage.loop.channels for stage in draft.stages) > MAX_RECORDED:
+        raise InputError(
+            f"a run records every message, and this one has over {MAX_RECORDED:,}; shorten it or use a study"
+        )
+    for caution in draft.cautions:
+        warnings.warn(caution, WakemarkWarning, stacklevel=2)
+    experiment = draft.calibrate()
+    recorder, events, summary = Recorder(), Events(experiment), Summary(experiment, [trial])
+    simulation = experiment.simulate([trial])
+    for step in simulation.all_steps():
+        recorder.update(simulation, step)
+        if step >= 0:
+            events.update(simulation, step)
+            summary.update(simulation, step)
+    agents, tests = summary.table().drop(columns="trial"), cache(recorder.tests)
+    manifest: dict[str, Any] = {
+        "kind": "run",
+        "identity": identity([experiment.scenario, trial]),
+        "seed": experiment.scenario.seed,
+        "trial": trial,
+        "duration": round(experiment.steps * experiment.dt, 9),
+        "versions": versions(),
+        "scenario": as_data(experiment.scenario),
+    }
+    if isinstance(simulation.plant, Platoon):
+        manifest["distance"] = simulation.plant.travelled[0]
+
+    def seen() -> pd.DataFrame:
+        return frame(visibility(experiment.stages[0].loop)).astype({"lag": "Int64"})
+
+    tables = {"states": recorder.states, "sensors": recorder.sensors, "messages": recorder.messages, "tests": tests}
+    tables |= {
+        "agents": lambda: agents,
+        "events": lambda: events.table(tests(), agents),
+        "links": lambda: _by_stage(experiment, lambda stage: stage.network.graph.edges, ["sender", "receiver"]),
+        "targets": lambda: _targets(experiment, spans(events.table(tests(), agents), manifest["duration"])),
+        "visibility": seen,
+    }
+    return Run(plain(manifest), tables, experiment.scenario, recorder.log)
+
+
+def _by_stage(experiment: Experiment, rows_of: Callable[[Stage], Any], columns: list[str]) -> pd.DataFrame:
+    rows = [(stage.steps.start, stage.steps.stop, *row) for stage in experiment.stages for row in rows_of(stage)]
+    table = pd.DataFrame(rows, columns=["start", "stop", *columns], dtype=int)
+    return table.assign(**(table[["start", "stop"]] * experiment.dt).round(9))
+
+
+def _targets(experiment: Experiment, on: dict[int, list[tuple[float, float]]]) -> pd.DataFrame:
+    """A row for each stretch in which an attack is `on` at a place. A sensor is a link from an agent to itself."""
+
+    def taps(stage: Stage) -> list[tuple[int, ...]]:
+        return sorted({(*(tap.link or (tap.origin,) * 2), k) for k, taps in enumerate(stage.taps, 1) for tap in taps})
+
+    table = _by_stage(experiment, taps, ["sender", "receiver", "attack"])
+    rows = [
+        (max(row.start, start), min(row.stop, stop), row.sender, row.receiver, row.attack)
+        for row in table.itertuples()
+        for start, stop in on.get(row.attack, ())
+        if start < row.stop and row.start < stop
+    ]
+    return pd.DataFrame(rows, columns=table.columns).astype(table.dtypes)

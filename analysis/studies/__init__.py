@@ -1,0 +1,1 @@
+"""Many trials: sweeps, workers and trade-offs."""

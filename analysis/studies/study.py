@@ -1,0 +1,261 @@
+"""Monte Carlo studies."""
+
+import os
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
+from numbers import Integral
+from typing import Any
+
+import joblib
+import numpy as np
+import pandas as pd
+
+from ...agents.plugins.guards import name_of
+from ...scenarios.batches import split
+from ...scenarios.calibration.thresholds import precision
+from ...scenarios.experiment import Draft, Experiment
+from ...scenarios.keys.resolve import as_data, identity, resolve
+from ...scenarios.keys.scenario import Scenario, ScenarioLike, load
+from ...sim.errors import InputError, WakemarkWarning
+from ..checks.check import visibility
+from ..counting.trial_rows import check_independence, run_batch
+from ..results.chance import miscalibrations
+from ..results.finished_trials import Ledger
+from ..results.folder import VISIBILITY, Folder, check_format, versions
+from ..results.frames import frame, plain
+from ..results.rates import rates, widest_interval
+from ..results.result_types import Study
+from .progress import progress_bar
+from .resuming import checked_ledger
+from .sweep import Cell, Sweep, cells, design_changes, labelled, sweep_of
+from .workers import Pool, open_pool
+
+MAX_ROWS = 100_000_000
+FIRST_ROUND = 250
+"""With a `width`, the trials before the intervals are first looked at. Each further round doubles them."""
+_WORTH_WORKERS = 4e8
+"""Residual values that take one core about twice as long as starting workers does."""
+
+
+def study(
+    scenario: ScenarioLike,
+    trials: int = 1000,
+    *,
+    sweep: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
+    width: float | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    batch: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    format: str = "parquet",
+    progress: bool | None = None,
+) -> Study:
+    """Run trials 0 to `trials` − 1 of a scenario, in every cell of a `sweep`.
+
+    A sweep maps keys to lists of values, for a grid, or is a list of settings, each of which is a cell.
+    With `width`, a cell stops early once all its intervals are that narrow. `workers` is the number of local
+    processes: by default all the cores, unless the study is too short to gain. `scheduler` is a Dask scheduler's
+    address or a Client instead. Neither they nor `batch`, the trials simulated together, change the result.
+    With `out`, finished trials are saved as they come, and the same call resumes or extends the study.
+    """
+    _check_arguments(trials, width, workers, scheduler, batch, format)
+    scenario, trials = load(scenario), int(trials)
+    grid = sweep_of(scenario, sweep)
+    planned = cells(scenario, grid)
+    if trials * sum(len(cell.draft.lineups[0].cars) * len(cell.draft.specs) for cell in planned) > MAX_ROWS:
+        raise InputError(f"the trials table would pass the limit of {MAX_ROWS:,} rows; lower --trials or sweep less")
+    manifest: dict[str, Any] = {
+        "kind": "study",
+        "identity": identity([[cell.labels, cell.draft.scenario] for cell in planned]),
+        "seed": scenario.seed,
+        "versions": versions(),
+        "cells": [cell.labels for cell in planned],
+        "trials": [trials] * len(planned),
+        "width": width,
+        "deadlines": [round(cell.draft.deadline * cell.draft.stages[0].loop.dt, 9) for cell in planned],
+        "false_alarms": [_aims(cell.draft) for cell in planned],
+        "scenario": _repeatable(scenario, grid, planned),
+    }
+    folder = None if out is None else Folder(out)
+    for caution in dict.fromkeys(
+        [*design_changes(planned), *(each for cell in planned for each in cell.draft.cautions)]
+    ):
+        warnings.warn(caution, WakemarkWarning, stacklevel=2)
+    plugins = [part for cell in planned for part in _plugins(cell.draft.scenario)]
+    with folder.locked() if folder else nullcontext():
+        runner, ledger, stored = _Runner(planned, batch), Ledger(None), manifest
+        if folder:
+            stored = folder.claim("study", manifest["identity"], Study.TABLES) or manifest
+            releases = stored["versions"]["wakemark"], manifest["versions"]["wakemark"]
+            ledger = checked_ledger(folder, *releases, bool(plugins), runner.rerun)
+            stored = stored if ledger else manifest
+            _open(folder, manifest, stored, planned)
+        left = [sum(map(len, ledger.missing(k, trials))) for k in range(len(planned))]
+        with (
+            progress_bar(trials * len(planned), trials * len(planned) - sum(left), progress) as advance,
+            open_pool(workers or _default_workers(planned, left), scheduler, plugins) as pool,
+        ):
+            manifest["trials"] = runner.finish(trials, width, ledger, pool, advance)
+        result = _result(manifest, ledger, planned, scenario)
+        if folder:
+            most = manifest | {"trials": np.maximum(manifest["trials"], stored.get("finished", 0)).tolist()}
+            _close(folder, result if most == manifest else _result(most, ledger, planned, scenario), format)
+    for sentence in miscalibrations(result)[:3]:
+        warnings.warn(sentence, WakemarkWarning, stacklevel=2)
+    return result
+
+
+class _Runner:
+    """Fills a ledger, calibrating each cell when it is first needed."""
+
+    def __init__(self, planned: list[Cell], batch: int | None) -> None:
+        self._cells, self._batch = planned, batch
+        self._experiments: dict[int, Experiment] = {}
+        self._probed: set[str] = set()
+
+    def rerun(self, trials: dict[int, Sequence[int]]) -> dict[int, pd.DataFrame]:
+        self._calibrate(sorted(trials), Pool())
+        tables = {}
+        for cell, numbers in trials.items():
+            experiment = self._experiments[cell]
+            parts = split(range(len(numbers)), self._batch or experiment.batch_size)
+            tables[cell] = pd.concat(
+                [run_batch(experiment, numbers[part.start : part.stop]) for part in parts], ignore_index=True
+            )
+        return tables
+
+    def finish(
+        self, trials: int, width: float | None, ledger: Ledger, pool: Pool, advance: Callable[[int], None]
+    ) -> list[int]:
+        """Gives the number of trials in each cell."""
+        counts = dict.fromkeys(range(len(self._cells)), min(trials, FIRST_ROUND) if width else trials)
+        pending = counts
+        wide: set[int] = set()
+        while pending:
+            self._fill(pending, ledger, pool, advance)
+            wide -= set(pending)
+            if width:
+                wide |= {
+                    cell
+                    for cell, count in pending.items()
+                    if widest_interval(rates(ledger.table({cell: count}))) > width
+                }
+            pending = {cell: min(trials, 2 * counts[cell]) for cell in sorted(wide) if counts[cell] < trials}
+            counts = counts | pending
+        if wide:
+            where = f" in {len(wide)} of {len(counts)} cells" if len(counts) > 1 else ""
+            message = f"After {trials:,} trials, some intervals{where} are still wider than {width:g}."
+            warnings.warn(message, WakemarkWarning, stacklevel=3)
+        return list(counts.values())
+
+    def _fill(self, counts: dict[int, int], ledger: Ledger, pool: Pool, advance: Callable[[int], None]) -> None:
+        gaps = [(cell, gap) for cell, count in counts.items() for gap in ledger.missing(cell, count)]
+        self._calibrate(sorted({cell for cell, _ in gaps} - set(self._experiments)), pool)
+        fair = max(100, -(-sum(len(gap) for _, gap in gaps) // pool.size))  # so that no worker stands idle
+        tasks = (
+            ((cell, part), run_batch, (self._experiments[cell], part))
+            for cell, gap in gaps
+            for part in split(gap, self._batch or min(fair, self._experiments[cell].batch_size))
+        )
+        for (cell, part), table in pool.results(tasks):
+            ledger.add(cell, part, table)
+            advance(len(part))
+
+    def _calibrate(self, wanted: list[int], pool: Pool) -> None:
+        """Cells that share a loop are calibrated together, so that it is done once."""
+        groups = defaultdict(list)
+        for cell in wanted:
+            groups[self._cells[cell].draft.honest[0]].append(cell)
+        tasks = [(group, _calibrated, ([self._cells[cell].draft for cell in group],)) for group in groups.values()]
+        for group, experiments in (pool if len(tasks) > 1 else Pool()).results(tasks):
+            self._experiments.update(zip(group, experiments, strict=True))
+        for cell in wanted:
+            if plugins := set(map(name_of, _plugins(self._experiments[cell].scenario))) - self._probed:
+                self._probed |= plugins
+                check_independence(self._experiments[cell])
+
+
+def _calibrated(drafts: list[Draft]) -> list[Experiment]:
+    return [draft.calibrate() for draft in drafts]
+
+
+def check_count(name: str, value: Any, most: int) -> None:
+    if not (isinstance(value, Integral) and 1 <= int(value) <= most):
+        raise InputError(f"{name} = {value!r}: it must be a whole number from 1 to {most:,}")
+
+
+def _check_arguments(trials: Any, width: Any, workers: Any, scheduler: Any, batch: Any, table_format: str) -> None:
+    check_count("trials", trials, MAX_ROWS)
+    check_count("workers", 1 if workers is None else workers, 1024)
+    check_count("batch", 1 if batch is None else batch, 100_000)
+    if width is not None and not 0 < width < 1:
+        raise InputError(f"width = {width}: it must be between 0 and 1")
+    if workers is not None and scheduler is not None:
+        raise InputError("workers and scheduler both say where to run; give one")
+    check_format(table_format)
+
+
+def _default_workers(planned: list[Cell], left: list[int]) -> int:
+    work = 1e8 * len({cell.draft.honest[0] for cell, trials in zip(planned, left, strict=True) if trials})
+    for cell, trials in zip(planned, left, strict=True):
+        for stage in cell.draft.stages:
+            work += trials * len(stage.steps) * stage.loop.channels * len(cell.draft.specs)
+    return joblib.cpu_count() if work > _WORTH_WORKERS else 1
+
+
+def _plugins(scenario: Scenario) -> list[Any]:
+    tables = [*scenario.attack, *scenario.detector, scenario.response]
+    return [value for table in tables for _, value in table if callable(value)]
+
+
+def _repeatable(scenario: Scenario, grid: Sweep, planned: list[Cell]) -> dict[str, Any]:
+    """The scenario with its sweep, and with its files read in unless the sweep changes how they are read."""
+    if not grid.keys:
+        return as_data(planned[0].draft.scenario)
+    if not any(key.startswith("leader") or "delay_" in key for key in grid.keys):
+        with warnings.catch_warnings(action="ignore"):  # the cells have given the same warnings
+            scenario = resolve(scenario)
+    elif scenario.leader.trace:
+        scenario = scenario.set({"leader.trace": scenario.path(scenario.leader.trace)})
+    return as_data(scenario) | {"sweep": as_data(grid.as_given())}
+
+
+def _aims(draft: Draft) -> dict[str, dict[str, Any]]:
+    """The false alarms asked of each detector, and how precisely calibration meets them."""
+    return {
+        spec.name: vars(spec.rate)
+        | {"precision": max(precision(each, spec.window, spec.rate) for each in draft.honest)}
+        for spec in draft.specs
+    }
+
+
+def _open(folder: Folder, manifest: dict[str, Any], stored: dict[str, Any], planned: list[Cell]) -> None:
+    """Record what is about to run, beside what is `stored`."""
+    wanted = [max(pair) for pair in zip(manifest["trials"], stored["trials"], strict=True)]
+    folder.write_manifest(stored | {"trials": wanted})
+    folder.write_scenario("scenario.toml", manifest["scenario"])
+    for number, cell in enumerate(planned if planned[0].labels else ()):
+        folder.write_scenario(f"cells/cell-{number:04}.toml", as_data(cell.draft.scenario))
+    if not (folder.path / VISIBILITY).exists():
+        folder.write_table(VISIBILITY, _visibility(planned))
+
+
+def _result(manifest: dict[str, Any], ledger: Ledger, planned: list[Cell], scenario: Scenario) -> Study:
+    rows = ledger.table(dict(enumerate(manifest["trials"])))
+    return Study.of(plain(manifest), rows, lambda: _visibility(planned), scenario)
+
+
+def _visibility(planned: list[Cell]) -> pd.DataFrame:
+    rows = [{"cell": k, **row} for k, cell in enumerate(planned) for row in visibility(cell.draft.stages[0].loop)]
+    return labelled(frame(rows).astype({"lag": "Int64"}), [cell.labels for cell in planned])
+
+
+def _close(folder: Folder, result: Study, table_format: str) -> None:
+    """Write the whole tables. Those of an earlier call in the other format are brought up to date too."""
+    for ending in "parquet", "csv":
+        for name in Study.TABLES:
+            if ending == table_format or (folder.path / f"{name}.{ending}").exists():
+                folder.write_table(f"{name}.{ending}", getattr(result, name))
+    folder.write_manifest(result.manifest | {"finished": result.manifest["trials"]})

@@ -1,0 +1,152 @@
+"""The grid of a study."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import product
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from ...agents.plugins.guards import name_of
+from ...scenarios.build.closed_loop import PAPER
+from ...scenarios.experiment import Draft, Shared
+from ...scenarios.keys.scenario import Scenario
+from ...scenarios.keys.validation import brief, plain
+from ...sim.errors import InputError
+
+MAX_CELLS = 10_000
+UNSET = "unchanged"
+"""The label of a key that one of a list of settings leaves out."""
+
+
+class Cell(NamedTuple):
+    labels: dict[str, Any]
+    """The swept keys and their values, as the tables show them."""
+    draft: Draft
+
+
+class Sweep(NamedTuple):
+    """Every one of the `settings` is run at every point of the `grid`."""
+
+    settings: list[dict[str, Any]]
+    grid: dict[str, Sequence[Any]]
+
+    @property
+    def keys(self) -> list[str]:
+        return list(dict.fromkeys(key for each in (*self.settings, self.grid) for key in each))
+
+    @property
+    def points(self) -> list[dict[str, Any]]:
+        """What each cell changes. The last key varies fastest."""
+        corners = [dict(zip(self.grid, values, strict=True)) for values in product(*self.grid.values())]
+        return [setting | corner for setting in self.settings for corner in corners]
+
+    def as_given(self) -> Any:
+        return self.points if any(self.settings) else self.grid
+
+
+def sweep_of(scenario: Scenario, sweep: Any) -> Sweep:
+    """The sweep of the scenario, and that of the call, whose keys win."""
+    settings: list[dict[str, Any]] = [{}]
+    grid: dict[str, Any] = {}
+    for given in scenario.sweep, {} if sweep is None else sweep:
+        if isinstance(given, Mapping):
+            grid |= _dotted(given)
+        elif isinstance(given, list | tuple) and given and all(isinstance(each, Mapping) for each in given):
+            settings = [{key: plain(value) for key, value in _dotted(each).items()} for each in given]
+        else:
+            raise InputError(f"sweep = {brief(given)}: it must map keys to lists of values, or be a list of settings")
+    for key, values in grid.items():
+        grid[key] = tuple(map(plain, values)) if isinstance(values, Iterable) and not isinstance(values, str) else ()
+        if not grid[key]:
+            raise InputError(f"the sweep of '{key}' needs a list of values")
+        if any(key in setting for setting in settings):
+            raise InputError(f"'{key}' is swept both in the list of settings and as a grid; keep one")
+        if all(isinstance(value, int | float | str) for value in grid[key]) and len(set(grid[key])) < len(grid[key]):
+            raise InputError(f"the sweep of '{key}' lists a value twice")
+    if len(settings) * math.prod(map(len, grid.values())) > MAX_CELLS:
+        raise InputError(f"this sweep has more than the limit of {MAX_CELLS:,} cells; sweep fewer values")
+    return Sweep(settings, grid)
+
+
+def cells(scenario: Scenario, sweep: Sweep) -> list[Cell]:
+    """Every cell, checked and designed."""
+    shared, result = Shared(), []
+    for changes, labels in zip(sweep.points, _cell_labels(sweep), strict=True):
+        try:
+            result.append(Cell(labels, Draft(scenario.set({"sweep": None, **changes}), shared)))
+        except InputError as error:
+            if labels:
+                error.args = (f"with {', '.join(f'{key}={value}' for key, value in labels.items())}: {error}",)
+            raise
+    return result
+
+
+def design_changes(planned: Sequence[Cell]) -> list[str]:
+    """A caution if the gains are of another design in some cells, though no swept key asks for that."""
+    groups: dict[Any, dict[str, Cell]] = defaultdict(dict)
+    for cell in planned:
+        asked = tuple(value for key, value in cell.labels.items() if key.startswith(("design", "platoon.model")))
+        groups[asked].setdefault(cell.draft.stages[0].loop.design, cell)
+    for designs in groups.values():
+        if len(designs) > 1:
+            (first, one), (second, other) = list(designs.items())[:2]
+            where = [", ".join(f"{key}={value}" for key, value in cell.labels.items()) for cell in (one, other)]
+            message = f"The sweep also changes the design of the gains: {first} with {where[0]}, but {second} with "
+            if PAPER in designs:
+                return [message + f"{where[1]}; design.gains = 'neighbour' gives one design to all."]
+            return [message + f"{where[1]}; give the gains or their weights in [design]."]
+    return []
+
+
+def labelled(table: pd.DataFrame, labels: Sequence[dict[str, Any]]) -> pd.DataFrame:
+    """A table with the swept keys in place of its `cell` column."""
+    keys = pd.DataFrame(labels, index=range(len(labels))).iloc[table["cell"]].reset_index(drop=True)
+    return pd.concat([keys, table.drop(columns="cell").reset_index(drop=True)], axis=1)
+
+
+def _dotted(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """TOML reads an unquoted `platoon.size` as nested tables."""
+    flat: dict[str, Any] = {}
+    for key, value in table.items():
+        flat |= _dotted(value, f"{prefix}{key}.") if isinstance(value, Mapping) else {f"{prefix}{key}": value}
+    return flat
+
+
+def _cell_labels(sweep: Sweep) -> list[dict[str, Any]]:
+    listed = {
+        key: _labels([setting.get(key, UNSET) for setting in sweep.settings])
+        for key in sweep.keys
+        if key not in sweep.grid
+    }
+    rows = [tuple(column[k] for column in listed.values()) for k in range(len(sweep.settings))]
+    if len(set(rows)) < len(rows):
+        raise InputError("the sweep lists the same setting twice")
+    names = ["detector.table" if key == "detector" else key for key in sweep.keys]  # "detector" is a column already
+    corners = list(product(*map(_labels, sweep.grid.values())))
+    return [dict(zip(names, row + corner, strict=True)) for row in rows for corner in corners]
+
+
+def _labels(values: Sequence[Any]) -> list[Any]:
+    """Numbers stay numbers; anything else becomes a short text that differs from value to value."""
+    if all(isinstance(value, int | float) for value in values):
+        return list(values)
+    texts = [name_of(value) if callable(value) or isinstance(value, str) else _text(value) for value in values]
+    firsts = [values.index(value) for value in values]
+    if len(set(texts)) == len(set(firsts)):
+        return texts
+    return [f"{first + 1}: {text}" for first, text in zip(firsts, texts, strict=True)]
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, tuple) and value and all(isinstance(item, Mapping) for item in value):
+        return " + ".join(map(_text, value))
+    if isinstance(value, Mapping):
+        return " ".join(
+            f"{key}={name_of(item) if callable(item) or isinstance(item, str) else brief(item)}"
+            for key, item in value.items()
+        )
+    return (
+        brief(value) if isinstance(value, tuple | int | float | None) else getattr(value, "name", "") or name_of(value)
+    )

@@ -1,0 +1,84 @@
+"""What detection costs, and what escapes it. Each function takes the further keywords of `study`, except `out`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...scenarios.keys.scenario import Scenario, ScenarioLike, load
+from ...scenarios.keys.schema import Attack
+from ...sim.errors import InputError
+from ..results.frames import frame
+from ..results.rates import whole_deadlines
+from .study import study
+
+_POWER = [rate + end for rate in ("power", "chance_power") for end in ("", "_low", "_high")]
+
+
+def detection_delay(
+    scenario: ScenarioLike, per_hour: Sequence[float] = (1, 10), trials: int = 1000, **options: Any
+) -> pd.DataFrame:
+    """How soon each test alarms, at some rates of false alarms `per_hour`.
+
+    A quantile of the delay is missing if more trials than it allows never alarm.
+    """
+    key = "detector.false_alarms_per_hour"
+    table = study(_attacked(scenario, options), trials, sweep={key: per_hour}, **options).trials.dropna(subset="onset")
+    rows = []
+    for (rate, agent, detector), each in table.groupby([key, "agent", "detector"], sort=False):
+        timed = whole_deadlines(each)
+        delays = each.delay[timed if timed.any() else slice(None)].to_numpy(float, na_value=np.inf)
+        quantiles = np.nan_to_num(np.quantile(delays, [0.1, 0.5, 0.9], method="inverted_cdf"), posinf=np.nan)
+        row = {"false_alarms_per_hour": rate, "agent": agent, "detector": detector, "missed": np.isinf(delays).mean()}
+        rows.append(row | dict(zip(("delay_10", "median_delay", "delay_90"), quantiles, strict=True)))
+    return frame(rows)
+
+
+def watermark_cost(
+    scenario: ScenarioLike, variances: Sequence[float] = (0.002, 0.02, 0.2), trials: int = 1000, **options: Any
+) -> pd.DataFrame:
+    """For each watermark variance: the power under attack, and the acceleration, jerk and gap error without it."""
+    attacked, sweep = _attacked(scenario, options, platoon=True), {"watermark.variance": variances}
+    power, ride = (
+        study(each, trials, sweep=sweep, **options).rates for each in (attacked, attacked.set({"attack": []}))
+    )
+    costs = ride[["false_alarm_rate", "rms_acceleration", "rms_jerk", "rms_gap_error"]]
+    return power[["watermark.variance", "agent", "detector", *_POWER]].join(costs)
+
+
+def undetected_gap_error(
+    scenario: ScenarioLike, risk: float = 0.05, trials: int = 1000, **options: Any
+) -> pd.DataFrame:
+    """What a stealthy attacker achieves against each detector alone, at the place and time of the first attack.
+
+    A row has the attacker's `sign`, and the mean over trials of the platoon's largest gap error, with and without
+    the attack. `worst_gap_error` is the largest in any trial, and `power` is that of the agent that alarms most.
+    """
+    scenario = _attacked(scenario, options, platoon=True)
+    place = {key: getattr(scenario.attack[0], key) for key in scenario.attack[0].changed(*Attack.model_fields)}
+    rows = []
+    for detector in scenario.detector:
+        alone = scenario.set({"detector": [detector], "attack": [], "response.detector": None})
+        honest = study(alone, trials, **options).trials.groupby("trial").max_gap_error.max().mean()
+        for sign in 1, -1:
+            result = study(
+                alone.set({"attack": [place | {"kind": "stealthy", "risk": risk, "sign": sign}]}), trials, **options
+            )
+            errors = result.trials.groupby("trial").max_gap_error.max()
+            loudest = result.rates.sort_values("power", ascending=False).iloc[0]
+            row = {"detector": loudest.detector, "sign": sign, "gap_error": errors.mean(), "honest_gap_error": honest}
+            row |= {"worst_gap_error": errors.max(), "collision_rate": loudest.collision_rate}
+            rows.append(row | {name: np.nan if pd.isna(loudest[name]) else loudest[name] for name in _POWER})
+    return frame(rows)
+
+
+def _attacked(source: ScenarioLike, options: dict[str, Any], platoon: bool = False) -> Scenario:
+    scenario = load(source).set({"sweep": None})
+    if not scenario.attack:
+        raise InputError("this trade-off needs a scenario with an [[attack]]")
+    if platoon and scenario.plant:
+        raise InputError("this trade-off is about gaps, so it needs a platoon and not a [plant]")
+    if clash := {"out", "sweep"} & set(options):
+        raise InputError(f"a trade-off runs studies of its own, so it takes no `{min(clash)}`")
+    return scenario

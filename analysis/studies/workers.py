@@ -1,0 +1,154 @@
+"""Where tasks run: in this process, on the local cores, or on a Dask cluster."""
+
+import multiprocessing
+import os
+import pickle
+import signal
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, closing, contextmanager
+from typing import Any
+from uuid import uuid4
+
+import cloudpickle
+from threadpoolctl import threadpool_limits
+
+from ...agents.plugins.fingerprint import own_modules
+from ...sim.errors import InputError, WakemarkWarning
+
+Task = tuple[Any, Callable[..., Any], tuple[Any, ...]]
+"""A tag, a function and its arguments."""
+
+
+class Pool:
+    """Runs tasks in this process. `results` gives each task's tag and result, in any order."""
+
+    size = 1
+
+    def results(self, tasks: Iterable[Task]) -> Iterator[tuple[Any, Any]]:
+        for tag, function, arguments in tasks:
+            yield tag, function(*arguments)
+
+
+class _Remote(Pool):
+    def __init__(self, size: int, execute: Callable[[Iterable[bytes]], Any]) -> None:
+        self.size, self._execute = size, execute
+
+    def results(self, tasks: Iterable[Task]) -> Iterator[tuple[Any, Any]]:
+        with closing(self._execute(map(_pack, tasks))) as replies:
+            for reply in replies:
+                tag, result, messages = pickle.loads(reply)
+                for message in messages:
+                    warnings.warn(message, WakemarkWarning, stacklevel=2)
+                yield tag, result
+
+
+@contextmanager
+def open_pool(workers: int, scheduler: Any, plugins: Sequence[Any]) -> Iterator[Pool]:
+    """`scheduler` is a Dask scheduler's address or a Client; without one, `workers` local processes serve."""
+    with ExitStack() as stack:
+        if scheduler is not None:
+            for module in set().union(*map(own_modules, plugins)):  # workers may not have the user's files
+                cloudpickle.register_pickle_by_value(module)
+                stack.callback(cloudpickle.unregister_pickle_by_value, module)
+            client = stack.enter_context(_connect(scheduler)) if isinstance(scheduler, str) else scheduler
+            yield _Remote(max(1, sum(client.nthreads().values())), lambda tasks: _on_cluster(client, tasks))
+        elif workers > 1 and _can_start_workers():
+            # Workers of an earlier call would keep the user's modules as they were when they imported them.
+            generation = uuid4().hex if plugins else ""
+            yield _Remote(workers, lambda tasks: _on_cores(workers, tasks, generation))
+        else:
+            yield Pool()
+
+
+def _can_start_workers() -> bool:
+    try:
+        multiprocessing.Semaphore()
+    except (OSError, ImportError) as error:
+        message = f"Worker processes cannot share a lock here ({error}), so everything runs in this one."
+        warnings.warn(message, WakemarkWarning, stacklevel=2)
+        return False
+    return True
+
+
+def _pack(task: Task) -> bytes:
+    try:
+        return cloudpickle.dumps(task)
+    except (TypeError, pickle.PicklingError) as error:
+        raise InputError(
+            f"a plug-in cannot be sent to workers ({error}); remove that from it, or use workers=1"
+        ) from None
+
+
+def _work(task: bytes) -> bytes:
+    tag, function, arguments = pickle.loads(task)
+    with threadpool_limits(1), warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", WakemarkWarning)
+        result = function(*arguments)
+    return cloudpickle.dumps((tag, result, [str(each.message) for each in caught if each.category is WakemarkWarning]))
+
+
+def _on_cores(workers: int, tasks: Iterable[bytes], generation: str) -> Iterator[bytes]:
+    """Processes are used again for as long as the `generation` is the same."""
+    from joblib import Parallel, delayed, parallel_config
+    from joblib.externals.loky import BrokenProcessPool
+
+    with parallel_config("loky", inner_max_num_threads=1, initializer=_follow, initargs=(os.getpid(), generation)):
+        replies = Parallel(workers, return_as="generator_unordered", batch_size=1, max_nbytes=None)(
+            delayed(_work)(task) for task in tasks
+        )
+    try:
+        for reply in replies:  # noqa: UP028  (`yield from` would close it outside the filter below)
+            yield reply
+    except BrokenProcessPool:
+        raise InputError("a worker process died, perhaps out of memory; try again with fewer --workers") from None
+    finally:
+        with warnings.catch_warnings(action="ignore"):  # joblib's note that tasks were cancelled
+            replies.close()
+
+
+def _follow(parent: int, generation: str) -> None:
+    """Leave Ctrl-C to the parent, and end when it does, however it ends."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask; install the cluster extra: pip install '.[cluster]'") from None
+    try:
+        return Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at '{address}': {error}") from None
+
+
+def _on_cluster(client: Any, tasks: Iterable[bytes]) -> Iterator[bytes]:
+    """Keeps a few tasks a worker in flight. Dask runs those of a worker that dies again."""
+    from distributed import KilledWorker, as_completed
+
+    waiting, running = iter(tasks), as_completed(loop=client.loop)
+    try:
+        while True:
+            room = 4 * max(2, sum(client.nthreads().values())) - running.count()
+            running.update(
+                [client.submit(_work, task, pure=False) for _, task in zip(range(room), waiting, strict=False)]
+            )
+            if running.is_empty():
+                return
+            yield next(running).result()
+    except (KilledWorker, OSError, CancelledError) as error:
+        raise InputError(f"the Dask cluster failed ({type(error).__name__}: {error}); mend it and run again") from None
+    finally:
+        running.clear()

@@ -1,0 +1,106 @@
+"""Thresholds that hold while every agent acts on its own false alarms.
+
+A false alarm makes an agent control as the others do not expect, which raises more. So the thresholds are a fixed
+point: rough rounds of honest trials move each towards its rate, and a precise one ends the search.
+"""
+
+import logging
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...agents.responses.responder import Response
+from ...sim.arrays import Array
+from .honest import HonestLoop
+from .levels import Levels
+from .thresholds import COARSE, LONGEST, Rate, Tests, decisions_needed, observe
+
+MOST_ROUNDS, ROUGH = 10, 0.07
+"""The rough rounds, and the relative standard error of a rate in one."""
+MOST_EXCESS = 8
+"""A round cannot tell apart rates that are further than this factor from the one wanted."""
+
+
+def allow_for(
+    response: Response, honest: HonestLoop, detectors: list[Tests], rates: Sequence[Rate], horizon: int
+) -> list[Tests]:
+    """The `detectors`, which were calibrated with no response, with the thresholds for this one.
+
+    Responses build up over time, so the honest trials last the `horizon` of a run.
+    """
+    logging.getLogger("wakemark").info("Calibrating with the response")
+    rounds = _Rounds(honest, detectors, rates, horizon)
+    thresholds = np.array([[test.threshold for test in tests.values()] for tests in detectors])
+    excess, clear = rounds.excess(thresholds, response, "response 0")
+    if not clear:
+        return detectors
+    stride = rounds.strides()
+    for number in range(1, MOST_ROUNDS):
+        step, before = stride * excess, excess
+        thresholds = thresholds + step
+        excess, clear = rounds.excess(thresholds, response, f"response {number}")
+        if not clear:
+            break
+        overshot, crawling = excess * before < 0, excess * before > 0.7 * before**2
+        secant = np.abs(step) / np.maximum(np.abs(excess - before), 1e-9)
+        stride = np.select([overshot, crawling], [np.maximum(secant, stride / 2), 1.5 * stride], stride)
+    excess, _ = rounds.excess(thresholds, response, "response", precise=True)
+    return rounds.tests(thresholds + 0.7 * stride * excess)
+
+
+class _Rounds:
+    """Arrays have a row for each detector and a column for each agent."""
+
+    def __init__(self, honest: HonestLoop, detectors: list[Tests], rates: Sequence[Rate], horizon: int) -> None:
+        self._honest, self._detectors = honest, detectors
+        self._aims = [(next(iter(tests.values())).window, rate) for tests, rate in zip(detectors, rates, strict=True)]
+        self._precise = max(decisions_needed(honest, window, rate) for window, rate in self._aims)
+        spacing = max(rate.spacing(window, honest.loop.dt) for window, rate in self._aims)
+        self._rough = min(self._precise, math.ceil(spacing / ROUGH**2))
+        window = max(window for window, _ in self._aims)
+        self._samples = range(window - 1, min(max(horizon, 3 * window), max(LONGEST, 3 * window)))
+        self._error = ROUGH
+
+    def tests(self, thresholds: Array) -> list[Tests]:
+        return [
+            {
+                agent: replace(test, threshold=float(level))
+                for (agent, test), level in zip(tests.items(), row, strict=True)
+            }
+            for tests, row in zip(self._detectors, thresholds, strict=True)
+        ]
+
+    def strides(self) -> Array:
+        """How far each threshold must rise to cut its false alarms by a factor of e, when nobody responds."""
+        found = self._simulate(self._detectors, None, "strides", self._rough)
+        return np.array([[each.threshold(n) - each.threshold(n * math.e) for each in row] for n, row in found])
+
+    def excess(self, thresholds: Array, response: Response, purpose: str, precise: bool = False) -> tuple[Array, bool]:
+        """The logarithm of the false alarms over those wanted, and whether any of them is clearly not 0."""
+        decisions = self._rough
+        if precise:  # alarms that a response prolongs vary more from trial to trial
+            wanted = self._rough * (self._error / max(self._honest.settings.precision or 0, COARSE)) ** 2
+            decisions = int(min(max(wanted, self._precise), 10 * self._precise, self._honest.settings.max_samples))
+        found = self._simulate(self.tests(thresholds), response, purpose, decisions)
+        shares, errors = np.zeros((2, *thresholds.shape))
+        for k, (wanted, row) in enumerate(found):
+            shares[k] = [each.alarms(level) / wanted for each, level in zip(row, thresholds[k], strict=True)]
+            errors[k] = [each.error(level) for each, level in zip(row, thresholds[k], strict=True)]
+        self._error = errors.max()
+        excess = np.log(shares.clip(min=1 / MOST_EXCESS))
+        return excess, bool((np.abs(excess) > (2.5 * errors).clip(0.1, 0.4)).any())
+
+    def _simulate(
+        self, detectors: list[Tests], response: Response | None, purpose: str, decisions: int
+    ) -> list[tuple[float, list[Levels]]]:
+        """For each detector: the false alarms wanted, and what each agent's statistic did."""
+        counted = len(self._samples)
+        trials = math.ceil(decisions / counted)
+        loop, wanted, levels = self._honest.loop, [], []
+        for window, rate in self._aims:
+            wanted.append(rate.alarms(trials * rate.counted(counted, window), loop.dt))
+            levels.append({agent: rate.levels(MOST_EXCESS * wanted[-1], window) for agent in loop.models})
+        observe(self._honest, purpose, detectors, levels, trials, self._samples, response)
+        return [(alarms, list(by_agent.values())) for alarms, by_agent in zip(wanted, levels, strict=True)]

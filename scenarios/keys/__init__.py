@@ -1,0 +1,1 @@
+"""The scenario as data: its keys, and how they are loaded, changed and checked."""

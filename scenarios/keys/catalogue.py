@@ -1,0 +1,47 @@
+"""What is built in, with its options."""
+
+import inspect
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from ...agents.attacks import ATTACKS
+from ...agents.detectors import DETECTORS
+from ...agents.plugins.guards import parameters
+from ...agents.responses.responder import RESPONSES
+from ...sim.errors import InputError, suggest
+from ..files.text import read_text
+from .scenario import BUILTIN
+
+GROUPS = "scenarios", "attacks", "detectors", "responses"
+
+
+def catalogue(*groups: str) -> dict[str, list[dict[str, Any]]]:
+    """For some groups, or all: each entry's `name`, its `options` with their defaults, and a `summary`."""
+    for group in groups:
+        if group not in GROUPS:
+            raise InputError(f"there is no list of '{group}'; {suggest(group, GROUPS)}")
+    return {group: list(_entries(group)) for group in groups or GROUPS}
+
+
+def start_file(path: Path, name: str) -> None:
+    """Copy a built-in scenario, with its comments, to a file that does not exist yet."""
+    if name not in BUILTIN:
+        raise InputError(f"'{name}' is not a built-in scenario; {suggest(name, BUILTIN)}")
+    try:
+        with path.open("xb") as file:
+            file.write(BUILTIN[name].read_bytes())
+    except OSError as error:
+        raise InputError(f"cannot create {path}: {error.strerror}; choose another name") from None
+
+
+def _entries(group: str) -> Iterator[dict[str, Any]]:
+    if group == "scenarios":
+        for name, path in BUILTIN.items():
+            yield {"name": name, "options": {}, "summary": read_text(path).splitlines()[0].removeprefix("# ")}
+        return
+    for name, plugin in {"attacks": ATTACKS, "detectors": DETECTORS, "responses": RESPONSES}[group].items():
+        if plugin is not None:
+            supplied = 2 if group == "detectors" else not inspect.isclass(plugin)
+            options = {option.name: option.default for option in parameters(plugin, supplied)}
+            yield {"name": name, "options": options, "summary": " ".join(plugin.__doc__.split("\n\n")[0].split())}

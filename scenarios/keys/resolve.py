@@ -1,0 +1,124 @@
+"""A scenario with its files read in, so that it stands alone: for workers, for storage and for comparison."""
+
+import hashlib
+import io
+import json
+from typing import Any
+from xml.etree.ElementTree import ParseError
+
+import networkx as nx
+import numpy as np
+
+from ...agents.plugins.fingerprint import fingerprint
+from ...agents.plugins.guards import name_of
+from ...sim.errors import InputError
+from ..files.delays import read_delays
+from ..files.matrices import read_matrix
+from ..files.text import read_text
+from ..files.trace import read_trace
+from .scenario import Scenario
+from .schema import Leader, Link, Radio
+from .validation import Table
+
+DEFAULT_DURATION = 60.0
+_MATRICES = ("A", "B", "C", "K", "L", "process_noise", "sensor_noise", "watermark", "state_weight", "input_weight")
+_TRACE_KEYS = ("time", "unit", "time_unit", "sheet")
+
+
+def resolve(scenario: Scenario) -> Scenario:
+    """The same scenario with no file names in it, and with a duration."""
+    changes = _matrices(scenario, scenario.design, "design")
+    if scenario.plant:
+        changes |= _matrices(scenario, scenario.plant, "plant")
+        for number, agent in enumerate(scenario.plant.agent, 1):
+            changes |= _matrices(scenario, agent, f"plant.agent.{number}")
+    duration = DEFAULT_DURATION
+    if scenario.leader.trace is not None:
+        changes["leader"] = _trace(scenario, scenario.leader)
+        duration = changes["leader"]["points"][-1][0]
+    elif keys := scenario.leader.changed(*_TRACE_KEYS):
+        raise InputError(f"leader.{keys[0]} describes a trace, but leader.trace is not set")
+    if scenario.duration is None:
+        changes["duration"] = duration
+    if len(keys := scenario.network.changed("topology", "edges", "file")) > 1:
+        raise InputError(f"network.{keys[0]} and network.{keys[1]} both give the graph; keep one")
+    if scenario.network.file is not None:
+        scenario = scenario.set({"network.graph": _graphml(scenario, scenario.network.file)})
+    changes |= _delays(scenario, scenario.network, "network")
+    for number, link in enumerate(scenario.network.link, 1):
+        changes |= _delays(scenario, link, f"network.link.{number}")
+    return scenario.set(changes)
+
+
+def as_data(value: Any) -> Any:
+    """A scenario as TOML can hold it, defaults included. A plug-in becomes its name and a digest of its code."""
+    if isinstance(value, Table):
+        keys = {key: item for key, item in value if not isinstance(value, Link) or key in value.model_fields_set}
+        return as_data(keys)
+    if isinstance(value, dict):
+        return {str(key): as_data(item) for key, item in value.items() if item is not None}
+    if isinstance(value, tuple | list | np.ndarray):
+        return [as_data(item) for item in value]
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, str | int | float):
+        return value
+    return f"python:{name_of(value)}#{fingerprint(value)}"
+
+
+def _matrices(scenario: Scenario, table: Table, prefix: str) -> dict[str, Any]:
+    changes = {}
+    for key, value in table:
+        if key in _MATRICES and isinstance(value, str):
+            file, _, name = value.rpartition(":")
+            if not file.lower().endswith((".mat", ".npz", ".xlsx")):
+                file, name = value, ""
+            changes[f"{prefix}.{key}"] = read_matrix(scenario.path(file), name or None, key)
+    return changes
+
+
+def _trace(scenario: Scenario, leader: Leader) -> dict[str, Any]:
+    others = leader.changed("amplitude", "period", "start", "deceleration", "final_speed", "points")
+    if others or leader.profile not in ("auto", "trace"):
+        raise InputError(f"leader.trace and leader.{[*others, 'profile'][0]} both give the leader's speed; keep one")
+    options = {key: getattr(leader, key) for key in ("speed", *_TRACE_KEYS)}
+    trace = read_trace(scenario.path(leader.trace or ""), **options)
+    return {"points": np.column_stack([trace.time, trace.speed]).tolist()}
+
+
+def _graphml(scenario: Scenario, name: str) -> nx.Graph:
+    text = read_text(scenario.path(name)).strip()
+    if text.startswith("<?xml"):
+        text = text.partition("?>")[2]  # it is decoded already, whatever the declaration says
+    try:
+        return nx.read_graphml(io.BytesIO(text.encode()))
+    except (ParseError, nx.NetworkXError, ValueError, KeyError, TypeError) as error:
+        raise InputError(f"network.file: {name} is not valid GraphML: {error}") from None
+
+
+def _delays(scenario: Scenario, radio: Radio, prefix: str) -> dict[str, Any]:
+    if radio.delay_file is None:
+        if keys := radio.changed("delay_column", "delay_unit"):
+            raise InputError(f"{prefix}.{keys[0]} describes a file, but {prefix}.delay_file is not set")
+        return {}
+    delays = read_delays(scenario.path(radio.delay_file), radio.delay_column, radio.delay_unit)
+    return {f"{prefix}.delays": delays, f"{prefix}.delay_column": None, f"{prefix}.delay_unit": None}
+
+
+def identity(value: Any) -> str:
+    """A digest of resolved scenarios, in which 30 and 30.0 are the same and a key at its default counts for nothing.
+
+    So a later release can add keys, and still knows a stored study for its own.
+    """
+
+    def essence(item: Any) -> Any:
+        if isinstance(item, Table):
+            own = item.model_fields_set if isinstance(item, Link) else item.changed(*type(item).model_fields)
+            return essence({key: getattr(item, key) for key in own} | (item.model_extra or {}))
+        if isinstance(item, dict):
+            return {str(key): essence(part) for key, part in item.items()}
+        if isinstance(item, tuple | list):
+            return [essence(part) for part in item]
+        return int(item) if isinstance(item, float) and item.is_integer() else None if item is None else as_data(item)
+
+    return hashlib.sha256(json.dumps(essence(value), sort_keys=True).encode()).hexdigest()[:24]

@@ -1,0 +1,182 @@
+"""The tables of a scenario file and their keys. docs/reference.md explains each."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import ConfigDict, Field, NonNegativeFloat, PositiveFloat, model_validator
+
+from .conversions import graph_tables, state_space_keys
+from .validation import Matrix, NonNegativeEach, PositiveEach, Problem, Table, Whole
+
+MAX_AGENTS = 500
+
+Seconds = Annotated[float, Field(ge=0, le=1e9)]
+Span = Annotated[float, Field(gt=0, le=1e9)]
+SampleTime = Annotated[float, Field(ge=1e-6, le=1e6)]
+Speed = Annotated[float, Field(ge=0, le=1000)]
+Share = Annotated[float, Field(ge=0, le=1)]
+
+
+class Platoon(Table):
+    size: Annotated[Whole, Field(ge=2, le=MAX_AGENTS)] = 3
+    dt: SampleTime = 0.05
+    model: Literal["kinematic", "cacc"] = "kinematic"
+    process_noise: Annotated[float, Field(ge=0, le=1e6)] = 5e-5
+    sensor_noise: Annotated[float, Field(ge=1e-12, le=1e6)] = 1e-3
+    length: NonNegativeEach = 4.5
+    gap: PositiveEach | None = None
+    controller: Any = "cacc"
+    headway: NonNegativeEach = 0.7
+    lag: PositiveEach = 0.2
+    max_acceleration: PositiveEach = 4.0
+    max_braking: PositiveEach = 8.0
+    kp: PositiveEach = 0.3
+    kd: PositiveEach = 1.0
+    leader_weight: NonNegativeEach | None = None
+
+
+class Leader(Table):
+    profile: Literal["auto", "constant", "sine", "brake", "breakpoints", "trace"] = "auto"
+    speed: Any = None
+    amplitude: Speed = 1.0
+    period: Span = 20.0
+    start: Seconds = 30.0
+    deceleration: Annotated[float, Field(ge=1e-3, le=1000)] = 6.0
+    final_speed: Speed = 0.0
+    points: Matrix = None
+    trace: str | None = None
+    time: Any = None
+    unit: str | None = None
+    time_unit: str | None = None
+    sheet: str | None = None
+
+
+class Radio(Table):
+    loss: Share = 0.0
+    burst: Annotated[float, Field(ge=1, le=1e6)] | None = None
+    loss_good: Share = 0.0
+    loss_bad: Share = 1.0
+    delay: Seconds = 0.0
+    jitter: Seconds = 0.0
+    delays: tuple[Seconds, ...] = ()
+    delay_file: str | None = None
+    delay_column: Any = None
+    delay_unit: str | None = None
+    max_delay: Seconds | None = None
+
+
+class Link(Radio):
+    """Settings of one edge. The keys that it leaves out are the network's."""
+
+    link: Annotated[tuple[Whole, ...], Field(min_length=2, max_length=2)]
+
+
+class Network(Radio):
+    topology: str = "full"
+    edges: tuple[tuple[Whole, ...], ...] | None = None
+    file: str | None = None
+    sharing: Literal["direct", "relay"] = "direct"
+    link: tuple[Link, ...] = ()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_graph(cls, data: Any) -> Any:
+        return graph_tables(data, Radio.model_fields)
+
+
+class Watermark(Table):
+    variance: NonNegativeEach = 0.2
+
+
+class Agent(Table):
+    B: Matrix = None
+    C: Matrix = None
+    inputs: tuple[Whole, ...] | None = None
+    outputs: tuple[Whole, ...] | None = None
+    channels: tuple[str, ...] | None = None
+    sensor_noise: Matrix = 1e-3
+    watermark: Matrix = None
+    K: Matrix = None
+    L: Matrix = None
+
+
+class Plant(Table):
+    dt: SampleTime = 1.0
+    continuous: bool = False
+    A: Matrix
+    B: Matrix = None
+    C: Matrix = None
+    process_noise: Matrix = 1e-4
+    agent: Annotated[tuple[Agent, ...], Field(min_length=1, max_length=MAX_AGENTS)]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_state_space(cls, data: Any) -> Any:
+        return state_space_keys(data)
+
+
+class Design(Table):
+    gains: Literal["auto", "paper", "neighbour"] = "auto"
+    estimate: Literal["predicted", "filtered"] = "predicted"
+    feedback: Literal["auto", "lqr", "cyclic", "shared-input"] = "auto"
+    observer: Literal["auto", "kalman", "lmi"] = "auto"
+    radius: Annotated[float, Field(gt=0, lt=1)] = 0.5
+    state_weight: Matrix = None
+    input_weight: Matrix = None
+    K: Matrix = None
+    L: Matrix = None
+
+
+class PluginTable(Table):
+    """`kind` is a built-in name or, through the API, a function or a class. Other keys are its options."""
+
+    model_config = ConfigDict(extra="allow")
+    kind: Any
+
+
+class Detector(PluginTable):
+    kind: Any = "wishart"
+    name: Annotated[str, Field(min_length=1)] | None = None
+    window: Annotated[Whole, Field(ge=1, le=100_000)] = 100
+    alpha: Annotated[float, Field(gt=0, lt=1)] | None = None
+    false_alarms_per_hour: PositiveFloat | None = None
+
+    @model_validator(mode="after")
+    def _one_rate(self) -> "Detector":
+        if self.alpha is not None and self.false_alarms_per_hour is not None:
+            raise Problem("alpha", "{key} and false_alarms_per_hour both set the threshold; keep one")
+        return self
+
+
+class Attack(PluginTable):
+    kind: Any = "noise"
+    sensor: Any = None
+    link: Any = None
+    car: Whole | None = None
+    channel: Any = None
+    start: Seconds = 30.0
+    stop: Seconds | None = None
+    spread: Seconds = 0.0
+    length: Span | None = None
+    period: Span | None = None
+    duty: Annotated[float, Field(gt=0, le=1)] = 0.5
+    trigger: Any = None
+
+
+class Response(PluginTable):
+    kind: Any = "none"
+    detector: str | None = None
+
+
+class Manoeuvre(Table):
+    kind: Literal["join", "leave", "connect", "disconnect"]
+    time: Span
+    car: Whole | None = None
+    behind: Whole | None = None
+    link: Annotated[tuple[Whole, ...], Field(min_length=2, max_length=2)] | None = None
+    transition: Span = 10.0
+
+
+class Calibration(Table):
+    seed: Annotated[Whole, Field(ge=0)] = 0
+    precision: Annotated[float, Field(ge=1e-3, le=0.15)] | None = None
+    max_samples: Annotated[NonNegativeFloat, Field(le=1e12)] = 2e8

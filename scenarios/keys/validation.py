@@ -1,0 +1,118 @@
+"""The base of every scenario table, and the types of its keys."""
+
+import math
+from collections.abc import Mapping
+from os import PathLike, fspath
+from typing import Annotated, Any, Literal, get_args, get_origin
+
+import numpy as np
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+
+from ...sim.errors import InputError, suggest
+
+
+class Table(BaseModel):
+    """Immutable, strictly typed, and with no unknown keys unless its `extra` allows them as a plug-in's options."""
+
+    model_config = ConfigDict(frozen=True, strict=True, extra="forbid", allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        if not isinstance(data, Mapping):
+            return data
+        fields = cls.model_fields
+        data = {key: plain(value) for key, value in data.items()}
+        for key, value in data.items():
+            if key not in fields:
+                if cls.model_config["extra"] == "forbid":
+                    raise Problem(key, f"unknown key '{{key}}'; {suggest(key, cls._nested(key) or fields)}")
+            elif get_origin(annotation := fields[key].annotation) is Literal and value not in get_args(annotation):
+                raise Problem(key, f"{{key}} = {brief(value)} is unknown; {suggest(value, get_args(annotation))}")
+            elif get_origin(annotation) is tuple and isinstance(value, Mapping):
+                data[key] = (value,)  # [attack] for [[attack]]
+        return data
+
+    @classmethod
+    def _nested(cls, key: str) -> list[str]:
+        """The full names of a key that belongs one table further down."""
+        defaults = {name: field.default for name, field in cls.model_fields.items()}
+        firsts = {name: value[0] if isinstance(value, tuple) and value else value for name, value in defaults.items()}
+        return [f"{name}.{key}" for name, table in firsts.items() if isinstance(table, Table) and key in dict(table)]
+
+    def changed(self, *keys: str) -> list[str]:
+        """Those of the keys that do not have their default."""
+
+        def differs(value: Any, default: Any) -> bool:
+            return bool(value.changed(*type(value).model_fields) if isinstance(value, Table) else value != default)
+
+        return [key for key in keys if differs(getattr(self, key), type(self).model_fields[key].default)]
+
+
+class Problem(ValueError):
+    """A complaint about one key of a table; `{key}` in the message stands for the key's full name."""
+
+    def __init__(self, key: object, message: str) -> None:
+        super().__init__(message)
+        self.key = str(key)
+
+
+def plain(value: Any) -> Any:
+    """A value as the plain, immutable data that a scenario file would give."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, list | tuple | range):
+        return tuple(map(plain, value))
+    return fspath(value) if isinstance(value, PathLike) else value
+
+
+def brief(value: Any) -> str:
+    text = (
+        repr(value).replace(",)", ")").replace("(", "[").replace(")", "]") if isinstance(value, tuple) else repr(value)
+    )
+    return text if len(text) <= 60 else f"{text[:57]}..."
+
+
+def explain(error: ValidationError) -> InputError:
+    """pydantic's first complaint, in the words of a scenario file."""
+    first = error.errors()[0]
+    path = [str(part + 1 if isinstance(part, int) else part) for part in first["loc"]]
+    cause = first.get("ctx", {}).get("error")
+    if isinstance(cause, InputError):
+        return cause
+    if isinstance(cause, Problem):
+        return InputError(str(cause).replace("{key}", ".".join([*path, cause.key]), 1))
+    key = ".".join(path)
+    if first["type"] == "missing":
+        return InputError(f"the key '{key}' is missing")
+    reason = str(cause or first["msg"]).replace("Input should", "it must").replace("a valid tuple", "a list")
+    reason = "it must be a table" if first["type"] == "model_type" else reason.replace("a valid ", "a ")
+    return InputError(f"{key} = {brief(first['input'])}: {reason.replace('a integer', 'a whole number')}")
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < math.inf
+
+
+def each(positive: bool) -> AfterValidator:
+    """A check for a key that takes one number for all the agents, or a list with one for each."""
+
+    def check(value: Any) -> Any:
+        numbers = value if isinstance(value, tuple) else (value,)
+        if not all(is_number(x) and (x > 0 if positive else x >= 0) and x <= 1e9 for x in numbers):
+            kind = "above 0" if positive else "that is not negative"
+            raise ValueError(f"it must be a number {kind} (up to 1e9), or a list with one for each agent")
+        return value
+
+    return AfterValidator(check)
+
+
+def _whole(value: Any) -> Any:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+Whole = Annotated[int, BeforeValidator(_whole)]
+PositiveEach = Annotated[Any, each(positive=True)]
+NonNegativeEach = Annotated[Any, each(positive=False)]
+Matrix = Any
+"""Rows of numbers, or a file. It is checked once the sizes are known."""

@@ -1,0 +1,63 @@
+"""What a radio link does to packets: it loses some and delays the rest."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..streams import Stream
+
+LOST = 1 << 20
+"""The delay of a packet that never arrives."""
+
+
+@dataclass(frozen=True)
+class Channel:
+    """A Gilbert-Elliott channel with independent delays.
+
+    The channel is good or bad, and loses a packet with probability `loss_good` or `loss_bad`. At each sample it
+    turns bad with probability `to_bad` and recovers with probability `to_good`. Independent loss never turns bad.
+    A packet is `delays[k]` samples late with probability `odds[k]`.
+    """
+
+    loss_good: float = 0.0
+    loss_bad: float = 1.0
+    to_bad: float = 0.0
+    to_good: float = 1.0
+    delays: tuple[int, ...] = (0,)
+    odds: tuple[float, ...] = (1.0,)
+
+    @property
+    def perfect(self) -> bool:
+        return self.loss_good == self.to_bad == 0 and self.delays == (0,)
+
+    @property
+    def lossy(self) -> bool:
+        return self.loss_good > 0 or self.to_bad > 0 or LOST in self.delays
+
+    @property
+    def latency(self) -> int:
+        """The longest delay of a packet that arrives."""
+        return max(delay for delay in self.delays if delay < LOST)
+
+
+class Radio:
+    """A channel in use, with a state for each trial."""
+
+    def __init__(self, channel: Channel, stream: Stream) -> None:
+        self._channel = channel
+        self._stream = stream
+        self._delays = np.array(channel.delays)
+        self._bounds = np.cumsum(channel.odds)[:-1]
+        self._bad = stream.uniform()[0] < channel.to_bad / (channel.to_bad + channel.to_good)
+
+    def draw(self) -> Array:
+        """This sample's delay in each trial."""
+        channel = self._channel
+        turn, lose, wait = self._stream.uniform(3)
+        loss: Array | float = channel.loss_good
+        if channel.to_bad:
+            self._bad = np.where(self._bad, turn >= channel.to_good, turn < channel.to_bad)
+            loss = np.where(self._bad, channel.loss_bad, channel.loss_good)
+        delay = self._delays[np.searchsorted(self._bounds, wait, side="right")] if len(self._bounds) else self._delays
+        return np.where(lose < loss, LOST, delay)

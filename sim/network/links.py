@@ -1,0 +1,119 @@
+"""The communication graph, and the links that carry packets over it."""
+
+from collections import defaultdict
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import networkx as nx
+import numpy as np
+
+from ..arrays import Array
+from ..clock import Clock, Process, deliver_phase, send_phase
+from ..streams import Streams
+from .channel import LOST, Channel, Radio
+
+
+class Packet(NamedTuple):
+    """One agent's readings at one sample, in every trial. Packets are replaced, never changed in place."""
+
+    values: Array
+    delay: Array | None = None
+    """Samples until it can be read, by trial; None when it is on time in all."""
+    attacked: Array | None = None
+    """Which values an attacker has touched. It serves the log: no agent reads it."""
+
+    def delayed(self, delay: Array) -> "Packet":
+        return self._replace(delay=delay if self.delay is None else np.minimum(self.delay + delay, LOST))
+
+
+Port = dict[int, Packet]
+"""The packets of the current sample that are in one place, by the agent that measured them."""
+
+
+class Reception(NamedTuple):
+    """What an agent knows of its radio: the channels that each source's readings cross."""
+
+    paths: dict[int, tuple[Channel, ...]]
+
+    @property
+    def latency(self) -> int:
+        """The samples after which a packet that has not arrived never will."""
+        return max(sum(channel.latency for channel in path) for path in self.paths.values())
+
+    @property
+    def lossy(self) -> bool:
+        return any(channel.lossy for path in self.paths.values() for channel in path)
+
+    def promptest(self, source: int) -> int:
+        """The least delay of a source's packets."""
+        return sum(min(channel.delays) for channel in self.paths[source])
+
+
+class Network:
+    """Who hears whom, and by which route.
+
+    Edges of `graph` point from sender to receiver and carry a `channel`. With `relay`, readings are forwarded along
+    shortest paths, through the lowest-numbered agent where there is a choice.
+    """
+
+    def __init__(self, graph: nx.DiGraph, relay: bool) -> None:
+        self.graph = graph
+        self.perfect = all(self.channel(*edge).perfect for edge in graph.edges)
+        self.cargo: dict[tuple[int, int], dict[int, list[int]]] = {edge: defaultdict(list) for edge in graph.edges}
+        """For each link and hop, the agents whose readings cross it."""
+        self.routes: dict[int, dict[int, tuple[int, ...]]] = {agent: {agent: (agent,)} for agent in graph}
+        """For each receiver and source, the agents that the readings pass, from source to receiver."""
+        for source in graph:
+            for sender, receiver in nx.bfs_edges(
+                graph, source, depth_limit=None if relay else 1, sort_neighbors=sorted
+            ):
+                route = self.routes[receiver][source] = (*self.routes[sender][source], receiver)
+                self.cargo[sender, receiver][len(route) - 1].append(source)
+
+    def channel(self, sender: int, receiver: int) -> Channel:
+        return self.graph.edges[sender, receiver].get("channel", Channel())
+
+    def sources(self, agent: int) -> tuple[int, ...]:
+        """The agents whose readings an agent gets, itself included, in the graph's order."""
+        return tuple(source for source in self.graph if source in self.routes[agent])
+
+    @cached_property
+    def longest_latency(self) -> int:
+        return max(map(self.latency, self.graph))
+
+    def latency(self, agent: int) -> int:
+        return 0 if self.perfect else self.reception(agent).latency
+
+    def reception(self, agent: int) -> Reception:
+        routes = self.routes[agent].items()
+        return Reception({source: tuple(self.channel(*link) for link in pairwise(route)) for source, route in routes})
+
+
+class Link:
+    """The process of one edge. Attackers act on `cargo` between sending and delivery.
+
+    A packet's whole journey is settled in the sample in which it was measured, and the delays on the way add up.
+    The receiver's observer does not read it until that delay has passed.
+    """
+
+    def __init__(self, network: Network, edge: tuple[int, int], ports: dict[int, Port], streams: Streams) -> None:
+        self.cargo: Port = {}
+        self.hops = dict(sorted(network.cargo[edge].items()))
+        self._sender, self._receiver = ports[edge[0]], ports[edge[1]]
+        channel = network.channel(*edge)
+        self._radio = None if channel.perfect else Radio(channel, streams.open(f"link {edge}"))
+
+    def run(self, clock: Clock, steps: range, tapped: bool) -> Process:
+        """A link that nobody taps has nothing to wait for between sending and delivery."""
+        hops = [(send_phase(hop), deliver_phase(hop), origins) for hop, origins in self.hops.items()]
+        cargo, receiver, radio = self.cargo if tapped else self._sender, self._receiver, self._radio
+        for step in steps:
+            delay = radio.draw() if radio else None  # one frame a sample: its packets share their fate
+            for send, deliver, origins in hops:
+                if tapped:
+                    yield clock.at(step, send)
+                    cargo.update((origin, self._sender[origin]) for origin in origins)
+                yield clock.at(step, deliver)
+                for origin in origins:
+                    receiver[origin] = cargo[origin] if delay is None else cargo[origin].delayed(delay)
