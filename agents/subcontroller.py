@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 
-from ..sim.arrays import Array, LinearMap, square_root
+from ..sim.arrays import Array
 from ..sim.clock import ACTUATE, PUBLISH, TEST, Clock, Process
 from ..sim.network.links import Port
 from ..sim.streams import Stream
 from .controllers.controller import Controller
 from .detectors.protocol import RunningTest, Test
 from .responses.responder import Action, Responder
+from .watermarks.marker import Marker
 
 
 class Subcontroller:
@@ -18,21 +19,27 @@ class Subcontroller:
     """
 
     def __init__(
-        self, controller: Controller, tests: Sequence[Test], trials: int, first_step: int, responder: Responder | None
+        self,
+        controller: Controller,
+        tests: Sequence[Test],
+        trials: int,
+        first_step: int,
+        responder: Responder | None,
+        marker: Marker | None = None,
     ) -> None:
         self.number = controller.model.agent
         self.controller, self.responder = controller, responder
+        self._marker = marker
         self.tests = [RunningTest(test, trials, first_step) for test in tests]
         self.inbox: Port = {}
         self.action: Action | None = None
         self.watermark: Array
 
     def run(self, clock: Clock, steps: range, sensor: Port, actuator: Array, stream: Stream) -> Process:
-        covariance = self.controller.model.watermark
-        colour = LinearMap(square_root(covariance))
+        assert self._marker
         for step in steps:
             yield clock.at(step, PUBLISH)
-            self.watermark = colour(stream.normal(len(covariance)))
+            self.watermark = self._marker(step, stream)
             self.inbox[self.number] = self.controller.message(sensor[self.number])
             yield clock.at(step, TEST)
             self.test(step)

@@ -11,7 +11,9 @@ import warnings
 from itertools import combinations, product
 from typing import Any, NamedTuple
 
+import numpy as np
 from joblib import Parallel, delayed
+from wakemark.agents import Pulse
 from wakemark.analysis import study
 from wakemark.analysis.results.chance import TWINS
 from wakemark.scenarios import Scenario
@@ -30,6 +32,16 @@ def manoeuvres(*tables: Keys) -> Keys:
     return {"manoeuvre": list(tables)}
 
 
+def cacc(gap: float = 6.0, **keys: Any) -> Keys:
+    """The gaps leave room for the errors that the road and the radio cause."""
+    return {f"platoon.{key}": value for key, value in (keys | {"model": "cacc", "gap": gap}).items()}
+
+
+def coin(pulse: Pulse) -> np.ndarray:
+    """A watermark of two values, which cars with an even number leave off."""
+    return 0.4 * (pulse.agent % 2) * np.sign(pulse.rng.normal(pulse.inputs))
+
+
 JOIN, LEAVE = {"kind": "join", "behind": 1}, {"kind": "leave"}
 FACTORS: dict[str, dict[str, Keys]] = {
     "topology": each("network.topology", "full", "PF", "PLF", "BD", "BDL", "TPF", "TPLF", "ring", "star"),
@@ -41,6 +53,15 @@ FACTORS: dict[str, dict[str, Keys]] = {
         "leave and join": manoeuvres(LEAVE | {"car": 2, "time": 14.0}, JOIN | {"time": 15.0}),
         "leader leaves": manoeuvres(LEAVE | {"car": 1, "time": 16.0}),
         "cut link": manoeuvres({"kind": "disconnect", "link": [1, 2], "time": 16.0}),
+    },
+    "cars": {
+        "kinematic": {},
+        "cacc": cacc(),
+        "cacc, late actuators": cacc(actuator_delay=0.1),
+        "path": cacc(controller="path", gap=20.0),
+        "flatbed": cacc(controller="flatbed", gap=20.0),
+        "consensus": cacc(controller="consensus", positions=True),
+        "idm": cacc(controller="idm"),
     },
     "detector": each("detector.kind", "wishart", "innovation", "chi2", "cusum", "mewma"),
     "leader": {
@@ -55,7 +76,13 @@ FACTORS: dict[str, dict[str, Keys]] = {
     "loss": {"0": {}, "0.1": {"network.loss": 0.1}, "0.3": {"network.loss": 0.3}},
     "delay": {"0": {}, "0.1 s": {"network.delay": 0.1}, "jitter": {"network.delay": 0.02, "network.jitter": 0.15}},
     "bursts": {"none": {}, "of 10": {"network.burst": 10.0}},
-    "model": each("platoon.model", "kinematic", "cacc"),
+    "world": {
+        "exact": {},
+        "rough sensors": {"world": {"sensor_noise": 4e-3, "sensor_kurtosis": 3.0, "gap_step": 0.05}},
+        "road": {"world.preset": "road"},
+    },
+    "messages": {"every sample": {}, "every other": {"network.period": 0.1}},
+    "watermark": {"white": {}, "the user's": {"watermark.kind": coin}},
     "sharing": each("network.sharing", "direct", "relay"),
     "response": each("response.kind", "none", "fallback"),
 }

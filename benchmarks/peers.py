@@ -35,6 +35,32 @@ ROAD = """<net version="1.20">
 </net>"""
 
 
+def start_sumo(routes: str, dt: float) -> None:
+    """Start libsumo on the straight road, and take the step in which the cars appear."""
+    import libsumo
+
+    with tempfile.TemporaryDirectory() as folder:
+        road, traffic = Path(folder, "road.net.xml"), Path(folder, "cars.rou.xml")
+        road.write_text(ROAD)
+        traffic.write_text(routes)
+        quiet = ["--no-step-log", "--no-warnings", "--xml-validation", "never", "--xml-validation.net", "never"]
+        libsumo.start(
+            [
+                "sumo",
+                "-n",
+                str(road),
+                "-r",
+                str(traffic),
+                "--step-length",
+                str(dt),
+                "--collision.action",
+                "none",
+                *quiet,
+            ]
+        )
+        libsumo.simulationStep()
+
+
 def sumo_platoon(size: int, dt: float, steps: int) -> Callable[[], int]:
     """SUMO's CACC model on a straight road, in this process, with each car's position and speed read every step."""
     import libsumo
@@ -45,14 +71,7 @@ def sumo_platoon(size: int, dt: float, steps: int) -> Callable[[], int]:
         front = 40 * (size - place)
         routes += f'<vehicle id="{car}" type="cacc" route="r" depart="0" departPos="{front}" departSpeed="20"/>'
 
-    folder = tempfile.TemporaryDirectory()
-    road, traffic = Path(folder.name, "road.net.xml"), Path(folder.name, "cars.rou.xml")
-    road.write_text(ROAD)
-    traffic.write_text(f"{routes}</routes>")
-    with folder:
-        quiet = ["--no-step-log", "--no-warnings", "--xml-validation", "never", "--xml-validation.net", "never"]
-        libsumo.start(["sumo", "-n", str(road), "-r", str(traffic), "--step-length", str(dt), *quiet])
-        libsumo.simulationStep()
+    start_sumo(f"{routes}</routes>", dt)
     assert libsumo.vehicle.getIDCount() == size
 
     def job() -> int:

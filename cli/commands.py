@@ -165,10 +165,12 @@ def report(
 
 @app.command("list")
 def list_builtins(
-    groups: Annotated[list[str] | None, Argument(help="scenarios, attacks, detectors or responses.")] = None,
+    groups: Annotated[
+        list[str] | None, Argument(help="scenarios, attacks, detectors, responses or controllers.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
-    """List the built-in scenarios, attacks, detectors and responses, with their options."""
+    """List the built-in scenarios, attacks, detectors, responses and control laws, with their options."""
     with reporting():
         from ..scenarios.keys.catalogue import catalogue
 

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from ..agents.attacks.attacker import Attack
 from ..agents.attacks.forgeries import Stealthy
 from ..agents.attacks.tapes import Delay
+from ..agents.loops.cacc_loop import CaccLoop
 from ..agents.plugins.guards import is_builtin
 from ..sim.arrays import Array
 from ..sim.clock import to_steps
@@ -17,6 +19,7 @@ from ..sim.errors import InputError, WakemarkWarning
 from ..sim.network.links import Network
 from ..sim.plan import Plan
 from ..sim.streams import Streams
+from ..sim.world.plant import World
 from .batches import batch_size, values_kept
 from .build.attack_targets import build_attack
 from .build.cautions import cautions
@@ -26,11 +29,15 @@ from .build.formation import Lineup, lineups
 from .build.response_choice import build_response
 from .build.rooms import cruise_plan, plans
 from .build.topology import build_network, check_links_exist
+from .build.truth import build_world, depends_on_the_drive
+from .build.watermarking import marked_loop
+from .calibration.drives import STEADY, VARIED
 from .calibration.fixed_point import allow_for
 from .calibration.honest import HonestLoop
+from .calibration.stability import require_stability
 from .calibration.stealth import tune
 from .calibration.thresholds import LONGEST, Tests, calibrate, decisions_needed
-from .keys.resolve import identity, resolve
+from .keys.resolve import identity, plugins_in, resolve
 from .keys.scenario import Scenario
 from .simulation import Simulation, Stage
 
@@ -124,7 +131,14 @@ class Draft:
         self.honest = [_honest_loop(scenario, network, shared.loops) for network in networks]
         stops = [*(lineup.start for lineup in self.lineups[1:]), steps]
         self.stages = [
-            Stage(range(lineup.start, stop), honest.loop, honest.network, plan, response=response)
+            Stage(
+                range(lineup.start, stop),
+                _real_world(scenario, honest),
+                honest.loop,
+                honest.network,
+                plan,
+                response=response,
+            )
             for lineup, stop, honest, plan in zip(self.lineups, stops, self.honest, planned, strict=True)
         ]
         self.deadline = max(spec.window for spec in self.specs) + self.stages[0].latency
@@ -162,6 +176,19 @@ class Draft:
         names = [spec.name for spec in self.specs]
         return Experiment(self.scenario, stages, attacks, self.lineups, names, self.deadline)
 
+    def drives(self, spec: DetectorSpec) -> tuple[str, ...]:
+        """Where the model is wrong, a statistic depends on the drive. Unless the platoon only ever cruises as
+        calibration's does, its threshold must then hold on harsh drives too."""
+        scenario = self.scenario
+        if scenario.plant or scenario.calibration.drives == "cruise":
+            return STEADY
+        cruises = not scenario.changed("leader", "manoeuvre")
+        if scenario.calibration.drives == "varied" or (
+            depends_on_the_drive(self.honest[0].stage.world) and not cruises
+        ):
+            return VARIED
+        return STEADY
+
     def _tests(self, honest: HonestLoop, stage: Stage) -> list[Tests]:
         keys, tests = zip(*(self._calibrate(honest, spec) for spec in self.specs), strict=True)
         if not (stage.response and honest.loop.feels_responses):
@@ -171,28 +198,30 @@ class Draft:
         kept = honest.calibrated if builtin else self._calibrated
         key = keys, steps, identity([response, [spec.name for spec in self.specs]]), builtin or id(response.kind)
         if key not in kept:
-            kept[key] = allow_for(stage.response, honest, list(tests), [spec.rate for spec in self.specs], steps)
+            kept[key] = allow_for(
+                stage.response, honest, list(tests), [spec.rate for spec in self.specs], steps, keys[0][-1]
+            )
         return kept[key]
 
     def _calibrate(self, honest: HonestLoop, spec: DetectorSpec) -> tuple[Any, Tests]:
         """A detector's tests while nobody responds, and a key to all that they depend on."""
-        steps, builtin = self.stages[-1].steps.stop, is_builtin(spec.plugin)
+        steps, builtin, drives = self.stages[-1].steps.stop, is_builtin(spec.plugin), self.drives(spec)
         kept = honest.calibrated if builtin else self._calibrated
-        key = honest, identity([spec.plugin, spec.options]), spec.window, spec.rate, builtin or id(spec.plugin)
+        key = honest, identity([spec.plugin, spec.options]), spec.window, spec.rate, drives, builtin or id(spec.plugin)
         if key not in kept or kept[key].horizon not in (None, steps):
-            kept[key] = calibrate(honest, spec.tests(honest.views), spec.rate, steps)
-        tests, horizon = kept[key]
+            kept[key] = calibrate(honest, spec.tests(honest.views), spec.rate, steps, drives)
+        tests, horizon, hardest = kept[key]
         if horizon:
             message = (
                 f"The statistic of '{spec.name}' does not settle, so its threshold gives {spec.rate} only on average "
                 f"over {min(steps, LONGEST) * honest.loop.dt:g} s, and depends on the duration."
             )
             warnings.warn(message, WakemarkWarning, stacklevel=2)
-        return (key, horizon), {agent: replace(test, name=spec.name) for agent, test in tests.items()}
+        return (key, horizon, hardest), {agent: replace(test, name=spec.name) for agent, test in tests.items()}
 
 
 def _honest_loop(scenario: Scenario, network: Network, loops: dict[str, HonestLoop]) -> HonestLoop:
-    cars = tuple(network.graph)
+    cars, declared = tuple(network.graph), scenario.world.as_declared()
     tables = (
         scenario.platoon,
         scenario.plant,
@@ -201,12 +230,36 @@ def _honest_loop(scenario: Scenario, network: Network, loops: dict[str, HonestLo
         scenario.network,
         scenario.calibration,
     )
-    key = identity([cars, list(network.graph.edges), tables])
-    if key not in loops:
-        if key not in _recent:
-            plan = Plan() if scenario.plant else cruise_plan(scenario, cars)
-            _recent[key] = HonestLoop(build_loop(scenario, network), network, plan, scenario.calibration)
-        _recent[key] = loops[key] = _recent.pop(key)  # now the newest
-        if len(_recent) > 4:
-            del _recent[next(iter(_recent))]
-    return loops[key]
+    plugins = plugins_in([*tables, declared])
+    key = identity([cars, list(network.graph.edges), tables, declared, [id(each) for each in plugins]])
+    if key in loops:
+        return loops[key]
+    honest = _recent.pop(key, None)
+    if honest is None:
+        loop, plan = (
+            marked_loop(scenario, partial(build_loop, scenario, network)),
+            Plan() if scenario.plant else cruise_plan(scenario, cars),
+        )
+        stage = Stage(range(0), build_world(scenario, loop, declared), loop, network, plan)
+        honest = HonestLoop(stage, scenario.calibration, not declared.departs)
+    if not plugins:
+        _recent[key] = honest  # now the newest
+    if len(_recent) > 4:
+        del _recent[next(iter(_recent))]
+    loops[key] = honest
+    return honest
+
+
+def _real_world(scenario: Scenario, honest: HonestLoop) -> World:
+    """Unless a formula has shown that the loop is stable in it, it is tried."""
+    loop, table = honest.loop, scenario.world
+    world, key = build_world(scenario, loop, table), identity(table)
+    if key in honest.stable_in:
+        return world
+    if table.departs:
+        require_stability(replace(honest.stage, world=world), "in this [world]")
+    elif isinstance(loop, CaccLoop) and not loop.proven_stable:
+        names = " and ".join(sorted({f"'{loop.law_name(car)}'" for car in loop.convoy.ahead}))
+        require_stability(honest.stage, f"under the control law {names}")
+    honest.stable_in.add(key)
+    return world

@@ -12,14 +12,16 @@ from ..agents.detectors.protocol import Test
 from ..agents.loops.loop import Loop
 from ..agents.responses.responder import Responder, Response
 from ..agents.subcontroller import Subcontroller
+from ..agents.watermarks.marker import Marker
 from ..sim.arrays import Array
 from ..sim.clock import END, INSPECT, Clock
 from ..sim.errors import InputError
 from ..sim.network.links import Link, Network, Port
 from ..sim.plan import Plan
 from ..sim.streams import Streams
-from ..sim.world.plant import Plant
-from ..sim.world.platoon import Platoon
+from ..sim.world.actuators import CommandWire
+from ..sim.world.departures import Draws
+from ..sim.world.plant import Plant, World
 
 
 class Diverged(InputError):
@@ -31,6 +33,7 @@ class Stage:
     """A stretch of time with one graph and one design. Only manoeuvres make more than one."""
 
     steps: range
+    world: World
     loop: Loop
     network: Network
     plan: Plan
@@ -67,7 +70,14 @@ class Stage:
             cars = list(self.loop.models)
             controller = controller.falling_in(before[cars[cars.index(number) - 1]].controller)
         first_step = self.steps.start + self.handover if before else 0  # the first stage settles before step 0
-        return Subcontroller(controller, self.tests.get(number, ()), trials, first_step, responder)
+        return Subcontroller(
+            controller,
+            self.tests.get(number, ()),
+            trials,
+            first_step,
+            responder,
+            Marker(self.loop.watermarks[number], number, self.loop.dt),
+        )
 
 
 class Simulation:
@@ -81,6 +91,7 @@ class Simulation:
         self.first_step = -stages[0].settling
         self.agents: dict[int, Subcontroller] = {}
         self.plant: Plant
+        self.draws = Draws(stages[0].world.departures, streams)
         self.attackers = [
             Attacker(attack, streams, stages[0].loop.dt, _Twin(stages, streams, attack)) for attack in attacks
         ]
@@ -108,8 +119,10 @@ class Simulation:
             if step % 16 == 0 and not np.abs(self.plant.state).max() < 1e60:
                 raise Diverged(
                     f"the plant's state has grown past 1e60 by {step * stage.loop.dt:g} s, and its numbers would "
-                    "soon mean nothing; shorten the duration or stop the attack earlier"
+                    "soon mean nothing; shorten the duration, stop the attack earlier, or check the [world]"
                 )
+            for wire in self._wires.values():
+                wire.remember()
             yield step
         self._clock.run_until(steps[-1], END)
 
@@ -117,11 +130,9 @@ class Simulation:
         clock, loop, network = self._clock, stage.loop, stage.network
         streams = replace(self.streams, family=f"{self.streams.family}/{stage.steps.start}")
         self.stage = stage
-        plant = loop.plant(stage.plan, streams)
-        if self.agents:
-            assert isinstance(plant, Platoon) and isinstance(self.plant, Platoon)
-            plant.take_over(self.plant, steps.start)
-        self.plant = plant
+        plant = self.plant = stage.world.start(
+            stage.plan, streams, self.draws, steps.start, self.plant if self.agents else None
+        )
         clock.start(plant.run(clock, steps))
         self.agents = {number: stage.agent(number, len(streams), self.agents) for number in loop.models}
         for number, agent in self.agents.items():
@@ -129,7 +140,9 @@ class Simulation:
             clock.start(agent.run(clock, steps, sensor, actuator, streams.open(f"watermark {number}")))
         inboxes = {number: agent.inbox for number, agent in self.agents.items()}
         self.links = {edge: Link(network, edge, inboxes, streams) for edge in network.graph.edges}
-        tapped = {tap.link for taps in stage.taps[: len(self.attackers)] for tap in taps}
+        taps = [tap for taps in stage.taps[: len(self.attackers)] for tap in taps]
+        tapped = {tap.link for tap in taps}
+        self._wires = {tap.origin: CommandWire(plant.actuators[tap.origin]) for tap in taps if tap.place == "actuator"}
         for edge, link in self.links.items():
             clock.start(link.run(clock, steps, edge in tapped))
         for place, attacker in enumerate(self.attackers):
@@ -137,7 +150,9 @@ class Simulation:
 
     def _access(self, attack: Attack) -> Access:
         def port(tap: Tap) -> Port:
-            return self.links[tap.link].cargo if tap.link else self.plant.sensors[tap.origin]
+            if tap.link:
+                return self.links[tap.link].cargo
+            return self._wires[tap.origin] if tap.place == "actuator" else self.plant.sensors[tap.origin]
 
         def overhear(agent: int) -> Array:
             return self.agents[agent].inbox[agent].values
@@ -155,7 +170,13 @@ class _Twin:
         self._simulation = Simulation([replace(stage, tests={}, response=None) for stage in stages], streams)
         self._steps, self._step = self._simulation.all_steps(), -np.inf
 
-    def __call__(self, step: int, agent: int) -> Array:
+    def message(self, step: int, agent: int) -> Array:
+        return self._at(step).agents[agent].inbox[agent].values
+
+    def command(self, step: int, agent: int) -> Array:
+        return self._at(step).plant.actuators[agent]
+
+    def _at(self, step: int) -> Simulation:
         while self._step < step:
             self._step = next(self._steps)
-        return self._simulation.agents[agent].inbox[agent].values
+        return self._simulation

@@ -4,7 +4,7 @@ A sample is a range of SimPy ticks. Its phases come in this order, whatever orde
 
     measure, attack the sensors, publish,
     then for each hop: send, attack the links, deliver,
-    test, actuate, (the simulation can be inspected here), advance
+    test, actuate, attack the actuators, (the simulation can be inspected here), advance
 """
 
 import math
@@ -33,7 +33,10 @@ def deliver_phase(hop: int) -> int:
 
 
 MEASURE, PUBLISH = send_phase(0), deliver_phase(0)
-TEST, ACTUATE, INSPECT, ADVANCE, END = range(_SAMPLE - 5, _SAMPLE)
+ACTUATOR_HOP = 1022
+"""The wire from an agent to its actuator comes after every hop of the network."""
+TEST, ACTUATE = send_phase(ACTUATOR_HOP) - 1, send_phase(ACTUATOR_HOP)
+INSPECT, ADVANCE, END = range(_SAMPLE - 3, _SAMPLE)
 
 
 def to_steps(seconds: float, dt: float) -> int:

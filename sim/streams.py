@@ -39,6 +39,9 @@ class Stream:
         self._state[:3] = _scramble(key[:, None] + _scramble(np.array(trials, dtype=np.uint64)))
         self.uniform(12)  # the warm-up that SFC64 prescribes
 
+    def __len__(self) -> int:
+        return self._state.shape[1]
+
     def normal(self, rows: int = 1, out: Array | None = None) -> Array:
         """Standard normal numbers."""
         if out is None:
@@ -70,12 +73,14 @@ class Streams:
     family: str = "trial"
     quiet: bool = False
     """Whether every normal number is 0, which leaves chance only in such things as lost packets."""
+    audible: tuple[str, ...] = ()
+    """How the purposes start that keep their normal numbers all the same."""
 
     def __len__(self) -> int:
         return len(self.trials)
 
     def open(self, purpose: str) -> Stream:
-        kind = _QuietStream if self.quiet else Stream
+        kind = _QuietStream if self.quiet and not purpose.startswith(self.audible) else Stream
         return kind(f"{self.family}/{self.seed}/{purpose}", self.trials)
 
 

@@ -7,7 +7,9 @@ from combinations import FACTORS, covering, examine
 
 CASES = covering()
 CHEAP = [
-    case for case in CASES if case["size"] == "3" and (case["model"], case["response"]) != ("kinematic", "fallback")
+    case
+    for case in CASES
+    if case["size"] == "3" and case["world"] != "road" and case["cars"] in ("cacc", "idm", "consensus")
 ]
 QUICK = CHEAP[:4]
 

@@ -55,7 +55,14 @@ def test_the_code_of_a_page_runs_in_order(page):
 
 @pytest.mark.parametrize(
     ("name", "says"),
-    [("demo", "sensor 1, link 3->2"), ("plugins", "Car 2 detected it with drift"), ("tradeoffs", "worst_gap_error")],
+    [
+        ("demo", "sensor 1, link 3->2"),
+        ("plugins", "Car 2 detected it with drift"),
+        ("tradeoffs", "worst_gap_error"),
+        ("own_law", "car 2 detected"),
+        ("truck", "max_gap_error"),
+        ("zero_dynamics", "nothing was detected"),
+    ],
 )
 def test_an_example_runs(name, says, capsys):
     runpy.run_path(str(ROOT / "examples" / f"{name}.py"))

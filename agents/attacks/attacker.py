@@ -5,12 +5,12 @@ from collections.abc import Callable, Sequence
 from copy import deepcopy
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from ...sim.arrays import Array
-from ...sim.clock import Clock, Process, attack_phase
+from ...sim.clock import ACTUATOR_HOP, Clock, Process, attack_phase
 from ...sim.network.channel import LOST
 from ...sim.network.links import Packet, Port
 from ...sim.streams import Stream, Streams
@@ -23,7 +23,8 @@ from .signal import Signal
 
 
 class Tap(NamedTuple):
-    """A place to attack: the readings of `origin` on a link at some hop, or on its own sensor's wire at hop 0."""
+    """A place to attack: the readings of `origin` on a link at some hop, or on its own sensor's wire at hop 0;
+    or its command, at `ACTUATOR_HOP`."""
 
     origin: int
     link: tuple[int, int] | None
@@ -32,6 +33,10 @@ class Tap(NamedTuple):
     """All the channels that pass."""
     chosen: tuple[int, ...]
     """The rows that the attack may change."""
+
+    @property
+    def place(self) -> str:
+        return "link" if self.link else "actuator" if self.hop == ACTUATOR_HOP else "sensor"
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,13 +62,21 @@ class Access(NamedTuple):
     """The public model of how some channels go on."""
 
 
+class Twin(Protocol):
+    """An honest loop with noise and watermarks of its own."""
+
+    def message(self, step: int, agent: int) -> Array: ...
+
+    def command(self, step: int, agent: int) -> Array: ...
+
+
 class Attacker:
     """An attack at work on a batch. `onset` and `active` have an entry for each trial.
 
-    `twin(step, agent)` gives an agent's message in the attacker's own simulation.
+    `twin` is the attacker's own simulation.
     """
 
-    def __init__(self, attack: Attack, streams: Streams, dt: float, twin: Callable[[int, int], Array]) -> None:
+    def __init__(self, attack: Attack, streams: Streams, dt: float, twin: Twin) -> None:
         self.attack = attack
         self._who, self._streams, self._dt, self._twin = f"attack '{attack.name}'", streams, dt, twin
         with blamed(self._who):
@@ -138,13 +151,13 @@ class Attacker:
             memory=memory,
             taps=seen,
             model=access.models[tap.origin],
-            simulated=partial(self._simulated, step, tap.origin, rows),
+            simulated=partial(self._simulated, step, tap, rows),
             watermark=access.watermark().copy() if access.watermark else None,
             forecast=forecaster.forecast(tap.origin, channels, values) if forecaster else None,
         )
 
-    def _simulated(self, step: int, origin: int, rows: list[int]) -> Array:
-        return self._twin(step, origin)[rows]
+    def _simulated(self, step: int, tap: Tap, rows: list[int]) -> Array:
+        return (self._twin.command if tap.place == "actuator" else self._twin.message)(step, tap.origin)[rows]
 
     def _tamper(self, port: Port, tap: Tap, signal: Signal) -> None:
         rows, packet = list(tap.chosen), port[tap.origin]

@@ -13,12 +13,17 @@ class Silence:
     """
 
     def __init__(self, reception: Reception, source: int, trials: int) -> None:
-        self._promptest = reception.promptest(source)
+        self._usual_age = reception.promptest(source) + reception.period(source) - 1
         self._due = np.full(
             (reception.latency + 1, trials), -1
         )  # a ring: the newest packet that arrives at each sample
         self._newest = np.full(trials, -1)
         self._now = 0
+
+    @property
+    def unheard(self) -> Array:
+        """The trials in which nothing has arrived yet."""
+        return self._newest < 0
 
     def update(self, delay: Array | None) -> Array:
         """Take the delay of the packet that is sent in this sample."""
@@ -28,6 +33,6 @@ class Silence:
             arriving = np.flatnonzero(delay < len(self._due))
             self._due[(self._now + delay[arriving]) % len(self._due), arriving] = self._now
         np.maximum(self._newest, self._due[self._now % len(self._due)], out=self._newest)
-        silence = self._now - self._promptest - self._newest
+        silence = self._now - self._usual_age - self._newest
         self._now += 1
         return silence

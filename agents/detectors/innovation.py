@@ -39,6 +39,8 @@ class Innovation:
     normal number, so the largest is the one with the smallest p-value.
     """
 
+    needs_watermark = True
+
     def __init__(self, view: View, window: int) -> None:
         self._view, self._window = view, window
         everything = (view.sources, True)

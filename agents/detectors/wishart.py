@@ -1,6 +1,7 @@
 """The paper's test."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,7 +12,8 @@ from .sliding import LOUDEST
 
 
 def require_watermark(view: View, kind: str) -> None:
-    if np.linalg.eigvalsh(view.watermark)[0] <= 1e-12 * np.trace(view.watermark):
+    """An agent may go without, and then tests only its residuals."""
+    if view.watermark.any() and np.linalg.eigvalsh(view.watermark)[0] <= 1e-12 * np.trace(view.watermark):
         raise InputError(
             f"the {kind} detector needs a watermark in every input, but agent {view.agent}'s has zero variance; "
             "set watermark.variance above 0, or use the chi2, cusum or mewma detector"
@@ -27,7 +29,12 @@ class Wishart:
     its expectation R_j.
     """
 
+    needs_watermark = True
+
     def __init__(self, view: View, window: int) -> None:
+        if not view.watermark.any():
+            q = len(view.watermark)
+            view = replace(view, watermark=np.zeros((0, 0)), R={source: R[q:, q:] for source, R in view.R.items()})
         self._window, self._inputs, self.width = window, len(view.watermark), len(view.channels) + len(view.watermark)
         self._limits = LOUDEST * np.sqrt(np.diag(view.covariance))
         sizes = np.array([len(R) for R in view.R.values()])
@@ -58,7 +65,7 @@ class Wishart:
         self.evidence = np.zeros((sources, trials))
 
     def update(self, sample: Sample) -> Array:
-        self._marks[self._samples % len(self._marks)] = sample.watermark
+        self._marks[self._samples % len(self._marks)] = sample.watermark[: self._inputs]
         if sample.usable is not None and not len(self._missing):
             self._missing = np.zeros((self._window, *self.evidence.shape), dtype=bool)
         usable = _ALL if sample.usable is None else sample.usable

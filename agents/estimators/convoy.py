@@ -1,21 +1,24 @@
 """What a CACC car estimates: once from all that it hears, and once from its own sensors alone."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 from scipy import linalg, sparse
 
 from ...sim.arrays import Array
-from ...sim.world.cars import Vehicle
+from ...sim.plan import Plan
+from ...sim.system import slices_by_owner
+from ...sim.world.cars import Receiver, Spacing, Vehicle, sensor_channels
 from ..design.observer_gains import kalman
+from ..laws.situation import Seat
 from ..null import View
 from ..null.second_order import SignalModel
 from .local_model import LocalModel
 
 Name = tuple[int, str]
-"""A car, and its "gap", "speed", "acceleration" or "command"."""
+"""A car, and its "gap", "speed", "acceleration", "position", "command" or "queued k"."""
 
 JERK = 8.0
 """To a radar, the acceleration ahead is a random walk whose variance grows by this much (m²/s⁴) a second."""
@@ -30,6 +33,9 @@ class Convoy:
     dt: float
     process_noise: float
     sensor_noise: float
+    receiver: Receiver | None = None
+    spacings: Mapping[int, Spacing] = field(default_factory=dict)
+    """For the cars that do not simply keep their headway."""
 
     @cached_property
     def ahead(self) -> dict[int, int]:
@@ -42,55 +48,76 @@ class Convoy:
 
     def channels(self, car: int) -> tuple[str, ...]:
         """A car's message: its sensors' readings, and the acceleration that it intends."""
+        return *sensor_channels(car not in self.ahead, self.receiver), "acceleration"
+
+    def queue(self, car: int) -> list[Name]:
+        """The commands on their way through a car's actuator, the next to act first."""
+        return [(car, f"queued {k}") for k in range(round(self.vehicles[car].actuator_delay / self.dt))]
+
+    def seat(self, car: int, sources: tuple[int, ...], plan: Plan) -> Seat:
+        """A follower's part of the plan has only the gaps. Those are agreed, whereas the drive is the leader's own."""
         if car in self.ahead:
-            return "gap", "speed", "acceleration"
-        return "speed", "acceleration"
+            own = plan.select((other, "gap") for other in self.vehicles).alone()
+        else:
+            own = plan.select([(car, "speed"), (car, "acceleration")])
+        lengths = tuple(vehicle.length for vehicle in self.vehicles.values())
+        return Seat(car, tuple(self.vehicles), sources, lengths, self.vehicles[car].headway, self.dt, own)
 
 
 class Estimator:
     """A Kalman filter of some `cars`, which takes the intentions that its `sources` announce as known inputs.
 
     So its innovations are white whatever the leader does. The others' watermarks are noise to it. A gap counts only
-    if the cars on both sides of it are tracked, and each intention is held, as a "command", until the next arrives.
+    if the cars on both sides of it are tracked. Each intention is held, as a "command", until the next arrives, and
+    each position is carried on by the speed.
     """
 
     def __init__(self, convoy: Convoy, agent: int, sources: Sequence[int], cars: Sequence[int]) -> None:
-        self.names = [(car, name) for car in cars for name in ("speed", "acceleration")]
-        self.names += [(car, "gap") for car in sources if convoy.ahead.get(car) in cars]
-        moving = len(self.names)
-        self.names += [(car, "command") for car in sources if car != agent]
+        moving = [(car, name) for car in cars for name in ("speed", "acceleration")]
+        moving += [(car, "gap") for car in sources if convoy.ahead.get(car) in cars]
+        moving += [name for car in sources for name in convoy.queue(car)]
+        held = [(car, "command") for car in sources if car != agent]
+        held += [(car, "position") for car in sources if convoy.receiver]
+        self.names = moving + held
         self.index = {name: k for k, name in enumerate(self.names)}
         channels = tuple((car, name) for car in sources for name in convoy.channels(car))
-        self.tested = [k for k, name in enumerate(channels) if name[1] != "acceleration" and name in self.index]
+        self.tested = [k for k, name in enumerate(channels) if name[1] != "acceleration" and name in moving]
         F, pushes, noise = motion(convoy, self.names, heard=sources)
         C = np.array([self.unit((car, "command" if name == "acceleration" else name)) for car, name in channels])
-        L = np.zeros_like(C.T)
-        for car in set(sources) - {agent}:  # a residual of "held less announced" puts the announced in its place
-            F[:, self.index[car, "command"]] = pushes[car] + self.unit((car, "command"))
-            L[:, channels.index((car, "acceleration"))] = -F[:, self.index[car, "command"]]
-        A, seen = F[:moving, :moving], C[self.tested, :moving]
-        Z, marks = convoy.sensor_noise * np.eye(len(seen)), {car: pushes[car][:moving, None] for car in sources}
-        unknown = sum(convoy.watermarks[car] * marks[car] @ marks[car].T for car in sources if car != agent)
-        noise = noise[:moving, :moving]
-        gain = kalman(A, seen, noise + unknown + 1e-9 * convoy.sensor_noise * np.eye(moving), Z)
-        L[:moving, self.tested] = gain = np.where(np.abs(gain) > 1e-9, gain, 0)
-        watermarks = {car: np.array([[convoy.watermarks[car]]]) for car in sources}
-        self.model = LocalModel(
-            agent,
-            np.arange(len(F)),
-            channels,
-            np.ones(len(C)),
-            sparse.csr_array(F),
-            pushes[agent][:, None],
-            C,
-            np.zeros((1, len(F))),
-            L,
-            watermarks[agent],
+        L = self._hold(held, channels, F, pushes)
+        core = slice(len(moving))
+        marks = {car: pushes[car][core, None] for car in sources}
+        self.signals = self._filter(
+            convoy, agent, channels, (F[core, core], C[self.tested, core], noise[core, core]), marks
         )
-        owners = [channels[row][0] for row in self.tested]
-        rows = {car: slice(owners.index(car), owners.index(car) + owners.count(car)) for car in sources}
-        self.signals = SignalModel(A + gain @ seen, marks, watermarks, noise, gain, seen, Z, rows)
         """The estimation error and the residuals that the filter would have, were it not told its own watermark."""
+        L[core, self.tested] = self.signals.echo
+        no_feedback, signs = np.zeros((1, len(F))), np.ones(len(C))
+        matrices = sparse.csr_array(F), pushes[agent][:, None], C, no_feedback, L
+        self.model = LocalModel(agent, np.arange(len(F)), channels, signs, *matrices, self.signals.watermarks[agent])
+
+    def _hold(self, held: list[Name], channels: Sequence[Name], F: Array, pushes: dict[int, Array]) -> Array:
+        """Make F keep the held states, and give an L under which "held less announced" puts the announced in."""
+        L = np.zeros((len(F), len(channels)))
+        for car, name in held:
+            state = self.index[car, name]
+            if name == "command":
+                F[:, state] = pushes[car] + self.unit((car, name))
+            L[:, channels.index((car, "acceleration" if name == "command" else name))] = -F[:, state]
+        return L
+
+    def _filter(
+        self, convoy: Convoy, agent: int, channels: Sequence[Name], system: tuple[Array, ...], marks: dict[int, Array]
+    ) -> SignalModel:
+        """Kalman's gain for x⁺ = A x + Σ marks e + noise, seen through C. The error then moves by A + L C."""
+        A, C, noise = system
+        Z = convoy.sensor_noise * np.eye(len(C))
+        unknown = sum(convoy.watermarks[car] * mark @ mark.T for car, mark in marks.items() if car != agent)
+        L = kalman(A, C, noise + unknown + 1e-9 * convoy.sensor_noise * np.eye(len(A)), Z)
+        L = np.where(np.abs(L) > 1e-9, L, 0)
+        watermarks = {car: np.array([[convoy.watermarks[car]]]) for car in marks}
+        rows = slices_by_owner(channels[row][0] for row in self.tested)
+        return SignalModel(A + L @ C, marks, watermarks, noise, L, C, Z, rows)
 
     def unit(self, name: Name) -> Array:
         """The row that picks a state; zero for one that is not tracked."""
@@ -103,7 +130,9 @@ class Estimator:
         own = signals.marks[model.agent]
         P = signals.covariance - linalg.solve_discrete_lyapunov(signals.A, own @ model.watermark @ own.T)
         S = signals.C @ P @ signals.C.T + signals.sensor_noise
-        lags = {car: 0 if (signals.C[rows] @ own).any() else None for car, rows in signals.rows.items()}
+        delay = sum(car == model.agent and name.startswith("queued") for car, name in self.names)
+        shown = signals.C @ np.linalg.matrix_power(signals.A, delay) @ own @ model.watermark
+        lags = {car: delay if shown[rows].any() else None for car, rows in signals.rows.items()}
         R = {car: linalg.block_diag(model.watermark, S[rows, rows]) for car, rows in signals.rows.items()}
         channels = tuple(model.channels[row] for row in self.tested)
         return View(model.agent, dt, channels, model.watermark, S, lags, R, signals.predictor)
@@ -119,17 +148,22 @@ def motion(convoy: Convoy, names: Sequence[Name], heard: Sequence[int]) -> tuple
         return np.array([name == other for other in names], dtype=float)
 
     dt, follower = convoy.dt, {ahead: car for car, ahead in convoy.ahead.items()}
-    F, pushes = np.diag([float(name == "gap") for _, name in names]), {}
+    F, pushes = np.diag([float(name in ("gap", "position")) for _, name in names]), {}
     noise = convoy.process_noise * np.diag([float(name == "speed") for _, name in names])
     unheard = np.array([[dt, dt**2 / 2, dt**3 / 6], [1, dt, dt**2 / 2], [0, 1, dt]])  # its input is the jerk
     for car in (car for car, name in names if name == "speed"):
         speed, acceleration = unit((car, "speed")), unit((car, "acceleration"))
-        moved = np.column_stack([unit((follower.get(car, 0), "gap")) - unit((car, "gap")), speed, acceleration])
+        covered = unit((follower.get(car, 0), "gap")) - unit((car, "gap")) + unit((car, "position"))
+        moved = np.column_stack([covered, speed, acceleration])
         effect = moved @ (convoy.transitions[car] if car in heard else unheard)
         F += effect[:, :2] @ [speed, acceleration]
         pushes[car] = effect[:, 2]
         if car not in heard:
             noise += JERK / dt * np.outer(pushes[car], pushes[car])
+            continue
+        for queued in convoy.queue(car):
+            F[:, names.index(queued)] = pushes[car]
+            pushes[car] = unit(queued)
     return F, pushes, noise
 
 

@@ -1,5 +1,7 @@
 """From a CACC car's residuals to samples for its tests."""
 
+from collections import deque
+
 import numpy as np
 
 from ...sim.arrays import Array, LinearMap
@@ -31,6 +33,7 @@ class Evidence:
         self._speeds = [estimator.index[car, "speed"] for car in cars]
         self._intentions = [model.channels.index((car, "acceleration")) for car in cars]
         self._low, self._high = np.array([linear_range(convoy, car) for car in cars]).T[..., None]
+        self._recently_limited: deque[Array] = deque(maxlen=1 + max(len(convoy.queue(car)) for car in cars))
         self._peers = np.array([[a == b for a, _ in view.channels] for b, _ in view.channels], dtype=np.float32)
         self._concerns = np.array(
             [
@@ -54,6 +57,9 @@ class Evidence:
         limited = (intentions < self._low) | (intentions > self._high)
         if settled.heard is not None:
             limited &= settled.heard[self._intentions]
+        if self._recently_limited.maxlen != 1:  # a command acts only once it has passed the actuator
+            self._recently_limited.append(limited)
+            limited = np.any(self._recently_limited, axis=0)
         if (nonlinear := limited | (settled.x[self._speeds] < CRAWL)).any():
             usable = (self._concerns @ nonlinear == 0) | (self._peers @ (np.abs(residual) > self._gross) > 0)
             usable = usable if heard is None else usable & heard

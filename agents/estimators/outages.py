@@ -15,8 +15,8 @@ from .observer import Moment
 
 WANDER = 40.0
 """An intention that is not heard gains this much variance (m²/s⁴) a second. Emergency braking stays within it."""
-_IGNORANCE = {"gap": 1e4, "speed": 1e4, "acceleration": 10.0, "command": 10.0}
-"""The variances before anything is heard."""
+_IGNORANCE = {"gap": 1e4, "speed": 1e4}
+"""The variances before anything is heard; that of any acceleration is 10."""
 
 
 class OutageFilter:
@@ -50,6 +50,7 @@ class _Group:
     def __init__(self, convoy: Convoy, agent: int, cars: Sequence[int], channels: Sequence[Name], trials: int) -> None:
         names = [(car, name) for car in cars for name in ("speed", "acceleration", "command")]
         names += [(car, "gap") for car in cars[1:]]
+        names += [name for car in cars for name in convoy.queue(car)]
         others = [car for car in cars if car != agent]
         self._F, pushes, self._noise = motion(convoy, names, heard=cars)
         for car in cars:
@@ -66,7 +67,7 @@ class _Group:
         self._sensor_noise = convoy.sensor_noise
         self._speeds = slice(0, 3 * len(cars), 3), slice(1, 3 * len(cars), 3)
         self._x = np.zeros((len(names), trials))
-        variances = [0.0 if name == (agent, "command") else _IGNORANCE[name[1]] for name in names]
+        variances = [0.0 if name == (agent, "command") else _IGNORANCE.get(name[1], 10.0) for name in names]
         self._P = np.repeat(np.diag(variances)[..., None], trials, axis=2)
 
     def correct(self, readings: Array, heard: Array, standardised: Array) -> None:

@@ -19,6 +19,7 @@ def overheard(convoy: Convoy, cars: Sequence[int]) -> Outlook:
     channels = [(car, name) for car in cars for name in convoy.channels(car)]
     names = [(car, name) for car in cars for name in ("speed", "acceleration")]
     names += [(car, "gap") for car in cars if convoy.ahead.get(car) in cars]
+    names += [name for car in cars for name in convoy.queue(car)]
     F, pushes, noise = motion(convoy, names, heard=cars)
     noise += sum(convoy.watermarks[car] * np.outer(push, push) for car, push in pushes.items())
     tested = [row for row, name in enumerate(channels) if name[1] != "acceleration" and name in names]
@@ -34,6 +35,8 @@ def overheard(convoy: Convoy, cars: Sequence[int]) -> Outlook:
     for state, row in enumerate(held, len(names)):
         car, name = channels[row]
         C[row, state] = A[state, state] = K[state, row] = 1
+        if name == "position":
+            A[state, [names.index((car, "speed")), names.index((car, "acceleration"))]] = convoy.transitions[car][0, :2]
         if name == "acceleration":
             A[state, state] = K[state, row] = np.exp(-convoy.dt / MEMORY)
             A[moving, state] = K[moving, row] = pushes[car]

@@ -1,1 +1,23 @@
-"""Control laws for CACC cars."""
+"""Control laws for CACC cars. Each is written as a user's own would be: a function of a `Situation`, or a class
+whose instances are. It returns the acceleration that the car intends for the next sample.
+
+A law that settles at another gap than `gap + headway · speed` says so with a method `spacing(gap, headway, speed)`.
+"""
+
+from typing import Any
+
+from .consensus import Consensus
+from .flatbed import Flatbed
+from .idm import Idm
+from .path import Path
+from .ploeg import Acc, Cacc, DegradedCacc
+
+LAWS: dict[str, Any] = {
+    "cacc": Cacc,
+    "dcacc": DegradedCacc,
+    "acc": Acc,
+    "path": Path,
+    "flatbed": Flatbed,
+    "consensus": Consensus,
+    "idm": Idm,
+}

@@ -1,4 +1,4 @@
-"""A CACC platoon's closed loop."""
+"""A CACC platoon's closed loop, as its cars model it."""
 
 import math
 from collections.abc import Sequence
@@ -10,72 +10,64 @@ from ...sim.arrays import Array
 from ...sim.errors import InputError
 from ...sim.network.links import Network, Reception
 from ...sim.plan import Plan
-from ...sim.streams import Streams
-from ...sim.world.cars import CaccPlatoon
-from ...sim.world.plant import Plant
 from ..controllers.cacc_controller import CaccController, Design
 from ..controllers.controller import Controller
 from ..estimators.convoy import Convoy, Estimator
 from ..estimators.outlook import Name, Outlook
 from ..estimators.overhearing import overheard
-from ..laws.transfer import Gains, Law, speed_gains
+from ..laws.cruise import Cruise
+from ..laws.pilot import Law
 from ..null.second_order import SignalModel, spectral_radius
 from ..null.wired import MAX_SETTLING
 from .loop import Loop, Radii
+from .transfer import LinearLaw, speed_gains
 
 
 class CaccLoop(Loop):
-    """Each car is told the others' inputs, so its estimation error does not depend on the control. The loop is
-    therefore stable if each filter is, and each car behind a cruising one."""
+    """Each car is told the others' inputs, so its estimation error does not depend on the control. Where laws only
+    look ahead, the loop is therefore stable if each filter is, and each car behind a cruising one.
+
+    `laws` has each car's law and the one that it falls back on; the leader uses neither.
+    """
 
     feels_responses = False
 
-    def __init__(self, convoy: Convoy, gains: dict[int, Gains], network: Network) -> None:
-        self.convoy, self._network, self.dt = convoy, network, convoy.dt
-        self._designs = {car: _design(convoy, car, network.sources(car), gains[car]) for car in convoy.vehicles}
-        self.models = {car: design.estimator.model for car, design in self._designs.items()}
-        self.views = {car: design.estimator.view(self.dt) for car, design in self._designs.items()}
-        laws = [(car, law) for car, design in self._designs.items() for law in (design.heard, design.radar) if law]
-        feedback, car = max((spectral_radius(law.own_loop(corrected=False)), car) for car, law in laws)
-        if feedback >= 1 - 1e-9:
-            raise InputError(
-                f"car {car}'s control is unstable: its spectral radius is {feedback:.4f} and must be below 1; keep "
-                "platoon.kd above kp times lag, and lower the gains or platoon.dt"
-            )
-        filters = [design.estimator for design in self._designs.values()] + [law.estimator for _, law in laws]
-        observer = max(spectral_radius(each.signals.A) for each in set(filters))
-        combined = max(spectral_radius(law.own_loop(corrected=True)) for _, law in laws)
-        self.radii = Radii(feedback, observer, combined, max(feedback, observer))
+    def __init__(self, convoy: Convoy, laws: dict[int, tuple[Law, Law]], network: Network, cruise: Plan) -> None:
+        self.convoy, self._network, self._cruise, self.dt = convoy, network, cruise, convoy.dt
+        self._linear: dict[int, list[LinearLaw]] = {}
+        self._designs = {car: self._design(car, *laws[car]) for car in convoy.vehicles}
+        self.models = {car: design.heard.model for car, design in self._designs.items()}
+        self.views = {car: design.heard.view(self.dt) for car, design in self._designs.items()}
+        self.radii = self._radii()
         self.settling = min(math.ceil(-5 / math.log(self.radii.closed_loop)), MAX_SETTLING)
         self.notes = tuple(
-            f"Car {car} does not hear car {ahead} ahead of it, so it drives by radar alone and cannot test its gap."
+            f"Car {car} does not hear car {ahead} ahead of it, so it cannot test its gap"
+            + ("." if self._designs[car].relied_on else ", and drives by radar alone.")
             for car, ahead in convoy.ahead.items()
             if ahead not in network.sources(car)
         )
-
-    def plant(self, plan: Plan, streams: Streams) -> Plant:
-        convoy = self.convoy
-        return CaccPlatoon(convoy.vehicles, self.dt, (convoy.process_noise, convoy.sensor_noise), plan, streams)
 
     def controller(self, agent: int, plan: Plan, trials: int, reception: Reception) -> Controller:
         return CaccController(self._designs[agent], plan, trials, reception)
 
     def gains(self, agent: int) -> tuple[Array, Array]:
-        """The law's row and the filter's gain, over the car's own estimate."""
-        law = self._designs[agent].law
-        return law.row[None], law.estimator.model.L
+        """The law's steady gain and the filter's, over the estimate that the law mainly uses."""
+        law = self._linear[agent][0]
+        estimator = next(iter(law.rows), self._designs[agent].heard)
+        row = law.rows.get(estimator, np.zeros(len(estimator.names)))
+        return (row / (1 - law.keep or 1)).round(6)[None], estimator.model.L
 
     def signals(self, agent: int) -> SignalModel:
-        return self._designs[agent].estimator.signals
+        return self._designs[agent].heard.signals
 
     @cached_property
     def strengths(self) -> dict[int, dict[int, float]]:
         """The filter spreads a car's watermark over all its residuals, but only some sources carry it."""
-        return {
-            car: dict.fromkeys(view.sources, 0.0) | self.signals(car).strengths(car, carriers)
-            for car, view in self.views.items()
-            for carriers in [[source for source, lag in view.lags.items() if lag is not None]]
-        }
+        strengths = {}
+        for car, view in self.views.items():
+            carriers = [source for source, lag in view.lags.items() if lag is not None]
+            strengths[car] = dict.fromkeys(view.sources, 0.0) | self.signals(car).strengths(car, carriers)
+        return strengths
 
     def outlook(self, wanted: Sequence[Name], plan: Plan) -> Outlook:
         """A gap also needs the car ahead. The plan is the leader's secret."""
@@ -85,39 +77,79 @@ class CaccLoop(Loop):
     def sensor_channels(self, agent: int) -> tuple[str, ...]:
         return self.convoy.channels(agent)[:-1]
 
+    def input_channels(self, agent: int) -> tuple[str, ...]:
+        return ("acceleration",)
+
+    def law_name(self, car: int) -> str:
+        return self._designs[car].law.name
+
+    @property
+    def proven_stable(self) -> bool:
+        """Whether `radii` settle it: every law is built in, and only looks ahead."""
+        places = {car: place for place, car in enumerate(self.models)}
+        return all(
+            design.law.is_builtin and all(places[source] < places[car] for source in design.relied_on)
+            for car, design in self._designs.items()
+        )
+
     @property
     def has_formula(self) -> bool:
-        """Whether the platoon is time-invariant: the messages that its laws use are never lost, and always as late."""
-        paths = (
+        """Whether `speed_gains` holds: besides, the messages that the laws use are never lost, and always as late."""
+        paths = [
             self._network.reception(car).paths[source]
             for car, each in self._designs.items()
             for source in each.relied_on
-        )
-        return not any(channel.lossy or len(channel.delays) > 1 for path in paths for channel in path)
+        ]
+        return self.proven_stable and not any(each.lossy or len(each.delays) > 1 for path in paths for each in path)
 
     def follows_leader(self, car: int) -> bool:
         """Whether a car's law uses more than the car ahead."""
-        return len(self._designs[car].relied_on) > 1
+        return bool(set(self._designs[car].relied_on) - {self.convoy.ahead[car]})
 
     def speed_gains(self, frequencies: Array) -> dict[int, Array]:
-        """Each follower's gain on a speed wave, from the cars that its law uses. It holds if `has_formula`."""
+        """Each follower's gain on a speed wave, from the cars that its law uses."""
         laws, delays = {}, {}
         for car in self.convoy.ahead:
             design, reception = self._designs[car], self._network.reception(car)
             used = [*design.relied_on, car]
-            laws[car] = _design(self.convoy, car, used, design.gains).law
+            heard = Estimator(self.convoy, car, used, used)
+            laws[car] = LinearLaw.of(design.law, self.convoy, heard, design.sensed, self._cruise)
             delays[car] = {source: reception.promptest(source) for source in used}
         return speed_gains(self.convoy, laws, delays, np.asarray(frequencies))
 
+    def _design(self, car: int, law: Law, spare: Law) -> Design:
+        convoy, sources, ahead = self.convoy, self._network.sources(car), self.convoy.ahead.get(car)
+        heard = Estimator(convoy, car, sources, sources)
+        sensed = Estimator(convoy, car, [car], [ahead, car] if ahead else [car])
+        if not ahead:
+            law, spare = Law("cruise", Cruise(alone=False)), Law("cruise", Cruise(alone=True))
+        linear = LinearLaw.of(law, convoy, heard, sensed, self._cruise)
+        relied_on = tuple(source for source in sources if any(source == other for other, _ in linear.used))
+        listens = bool(relied_on) if ahead and law.is_builtin else len(sources) > 1
+        self._linear[car] = [linear]
+        if listens or not law.is_builtin:
+            self._linear[car].append(LinearLaw.of(spare, convoy, heard, sensed, self._cruise))
+        by_position = any(name == "position" for _, name in linear.used)
+        return Design(convoy, heard, sensed, law, spare if listens else None, relied_on, by_position)
 
-def _design(convoy: Convoy, car: int, sources: tuple[int, ...] | list[int], gains: Gains) -> Design:
-    estimator, ahead = Estimator(convoy, car, sources, sources), convoy.ahead.get(car)
-    listens = ahead is None or (ahead in sources and gains.controller == "cacc")
-    own_sensors = Estimator(convoy, car, [car], [ahead, car] if ahead else [car])
-    return Design(
-        convoy,
-        estimator,
-        gains,
-        heard=Law.of(convoy, estimator, gains) if listens else None,
-        radar=Law.of(convoy, own_sensors, gains) if ahead or len(sources) > 1 else None,
-    )
+    def _radii(self) -> Radii:
+        """A user's law may have a memory that no linear form shows, so only its fallback counts."""
+        laws = [
+            (car, law)
+            for car, each in self._linear.items()
+            for law in (each if self._designs[car].law.is_builtin else each[1:])
+        ]
+        feedback, car = max(
+            (spectral_radius(law.own_motion(self.convoy, self._designs[car].sensed)), car) for car, law in laws
+        )
+        if feedback >= 1 - 1e-9:
+            cure = "keep platoon.kd above kp times lag, and " if self.law_name(car).endswith("acc") else ""
+            raise InputError(
+                f"car {car}'s control is unstable: its spectral radius is {feedback:.4f} and must be below 1; {cure}"
+                f"lower the gains of '{self.law_name(car)}', platoon.dt or platoon.actuator_delay"
+            )
+        observer = max(
+            spectral_radius(each.signals.A) for design in self._designs.values() for each in design.estimators
+        )
+        combined = max(spectral_radius(law.own_estimates()) for _, law in laws)
+        return Radii(feedback, observer, combined, max(feedback, observer))

@@ -1,4 +1,4 @@
-"""A designed closed loop: all that is needed to start its plant and its agents, and to test them."""
+"""A designed closed loop, as the agents model it: all that is needed to start them, and to test them."""
 
 import math
 from abc import ABC, abstractmethod
@@ -11,16 +11,14 @@ import numpy as np
 from ...sim.arrays import Array, square_root
 from ...sim.network.links import Reception
 from ...sim.plan import Plan
-from ...sim.streams import Streams
 from ...sim.system import System
-from ...sim.world.plant import LinearPlant, Plant
-from ...sim.world.platoon import KinematicPlatoon
 from ..controllers.controller import Controller, LinearController
 from ..estimators.local_model import LocalModel
 from ..estimators.outlook import Name, Outlook
 from ..null import View
 from ..null.second_order import SignalModel
 from ..null.wired import WiredLoop
+from ..watermarks.marker import Watermark
 
 
 class Radii(NamedTuple):
@@ -35,6 +33,7 @@ class Radii(NamedTuple):
 class Loop(ABC):
     dt: float
     models: dict[int, LocalModel]
+    watermarks: dict[int, Watermark]
     radii: Radii
     views: dict[int, View]
     """The null hypothesis of each agent, over perfect links."""
@@ -61,9 +60,6 @@ class Loop(ABC):
         return min(self.settling, math.ceil(-4 / math.log(max(self.radii.observer, 0.5))) + longest_lag + 1)
 
     @abstractmethod
-    def plant(self, plan: Plan, streams: Streams) -> Plant: ...
-
-    @abstractmethod
     def controller(self, agent: int, plan: Plan, trials: int, reception: Reception) -> Controller: ...
 
     @abstractmethod
@@ -86,6 +82,9 @@ class Loop(ABC):
     @abstractmethod
     def sensor_channels(self, agent: int) -> tuple[str, ...]: ...
 
+    def input_channels(self, agent: int) -> tuple[str, ...]:
+        return tuple(f"u{k}" for k in range(1, len(self.models[agent].watermark) + 1))
+
     def message_channels(self, agent: int) -> tuple[str, ...]:
         return tuple(name for source, name in self.models[agent].channels if source == agent)
 
@@ -98,18 +97,14 @@ class LinearLoop(Loop):
     ) -> None:
         self.design = f"{design}, made gentler" if notes else design
         self.system: System = wired.system
-        self.wired, self.radii, self.notes, self._lengths = wired, radii, notes, lengths
+        self.wired, self.radii, self.notes, self.lengths = wired, radii, notes, lengths
         self.dt, self.models, self.exact = self.system.dt, wired.models, wired.exact
         self.views = wired.views()
         longest_lag = max(lag or 0 for view in self.views.values() for lag in view.lags.values())
         self.settling = max(wired.settling(), longest_lag + 1)
         p = len(self.system.A)
-        self._spread = square_root(wired.signals.covariance[:p, :p])
-
-    def plant(self, plan: Plan, streams: Streams) -> Plant:
-        if self._lengths is None:
-            return LinearPlant(self.system, self._spread, plan, streams)
-        return KinematicPlatoon(self.system, self._spread, plan, streams, self._lengths)
+        self.spread = square_root(wired.signals.covariance[:p, :p])
+        """A square root of the steady covariance of the state."""
 
     def controller(self, agent: int, plan: Plan, trials: int, reception: Reception) -> Controller:
         return LinearController(self.models[agent], plan, trials, reception)
@@ -132,3 +127,6 @@ class LinearLoop(Loop):
 
     def sensor_channels(self, agent: int) -> tuple[str, ...]:
         return self.system.parts[agent].channels
+
+    def input_channels(self, agent: int) -> tuple[str, ...]:
+        return super().input_channels(agent) if self.lengths is None else ("acceleration",)

@@ -74,6 +74,7 @@ class WiredLoop:
     def views(self) -> dict[int, View]:
         """Theorem 1, for every agent and each of its sources."""
         lags = condition_one(self.system, self.K)
+        lags |= {i: dict.fromkeys(lags[i]) for i, model in self.models.items() if not model.watermark.any()}
         return {i: self._view(model, {j: lags[i][j] for j in model.rows}) for i, model in self.models.items()}
 
     def settling(self) -> int:

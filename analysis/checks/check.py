@@ -116,7 +116,9 @@ def blind_spots(pairs: pd.DataFrame) -> list[str]:
     sentences = []
     for agent, rows in pairs.groupby("agent"):
         fails = rows.lag.isna()
-        if fails.any():
+        if fails.all() and not rows.strength.any():
+            sentences.append(f"Agent {agent} sees no watermark of its own anywhere, so a replay can fool it.")
+        elif fails.any():
             sentences.append(
                 f"Agent {agent} cannot see its watermark in the output of {_agents(rows.source[fails])}: Condition 1 "
                 "fails, so the watermark cannot vouch for that data."

@@ -12,10 +12,11 @@ from ...scenarios.build.rooms import with_leader_speed
 from ...scenarios.simulation import Simulation, Stage
 from ...sim.arrays import Array
 from ...sim.streams import Streams
+from ...sim.world.departures import Range
 from ...sim.world.platoon import Platoon
 
 TRIALS = 400
-"""A lossy radio makes a wave ragged. Its gain is that of the mean over so many trials."""
+"""Where a wave differs from trial to trial, as over a lossy radio, its gain is that of the mean over so many."""
 LONGEST_PERIOD, RUN_IN = 100.0, 40.0
 """The slowest wave that a simulation tries for the peak, and the time that a wave gets to settle, in seconds."""
 SHORTEST_WITH_LEADER = 2.0
@@ -28,7 +29,7 @@ SIMULATED_TOLERANCE = 5e-3
 def string_stability(stage: Stage) -> pd.DataFrame:
     """For each follower: the most that it amplifies the speed wave of the car ahead, and at which period."""
     loop = cast(CaccLoop, stage.loop)
-    if loop.has_formula:
+    if _has_formula(stage):
         periods, tolerance = 2 * np.pi / np.geomspace(0.01, min(30, np.pi / loop.dt), 400), 1e-6
         gains = loop.speed_gains(2 * np.pi / periods)
     else:
@@ -39,18 +40,26 @@ def string_stability(stage: Stage) -> pd.DataFrame:
     for car, gain in gains.items():
         if loop.follows_leader(car):
             gain = np.where(periods >= SHORTEST_WITH_LEADER, gain, np.nan)
-        rows.append({"car": car, "peak_gain": np.nanmax(gain), "period": periods[np.nanargmax(gain)]})
+        rows.append(
+            {"car": car, "law": loop.law_name(car), "peak_gain": np.nanmax(gain), "period": periods[np.nanargmax(gain)]}
+        )
     table = pd.DataFrame(rows)
-    return table.assign(stable=table.peak_gain <= 1 + tolerance, method="formula" if loop.has_formula else "simulation")
+    return table.assign(
+        stable=table.peak_gain <= 1 + tolerance, method="formula" if _has_formula(stage) else "simulation"
+    )
 
 
 def wave_gains(stage: Stage, periods: Array) -> dict[int, Array]:
     """Each follower's gain at some periods."""
     loop = cast(CaccLoop, stage.loop)
-    if loop.has_formula:
+    if _has_formula(stage):
         return loop.speed_gains(2 * np.pi / periods)
     each = [_simulated(stage, np.array([period]), period * np.ceil(60 / period), False) for period in periods]
     return {car: np.concatenate([gains[car] for gains in each]) for car in each[0]}
+
+
+def _has_formula(stage: Stage) -> bool:
+    return cast(CaccLoop, stage.loop).has_formula and not stage.world.departures
 
 
 def _simulated(stage: Stage, periods: Array, seconds: float, drop_faint: bool) -> dict[int, Array]:
@@ -66,7 +75,9 @@ def _simulated(stage: Stage, periods: Array, seconds: float, drop_faint: bool) -
     amplitudes = 0.2 / np.sqrt(count) / np.maximum(frequencies, 0.5)
     speed = CRUISE + (np.sin(phases) - np.sin(phases[0])) @ amplitudes
     driven = replace(stage, steps=range(len(times) - 1), plan=with_leader_speed(stage.plan, speed, dt), response=None)
-    simulation = Simulation([driven], Streams(0, range(TRIALS), "waves", quiet=True))
+    ranges = [value for values in stage.world.departures.numbers.values() for value in values.values()]
+    varies = not stage.network.perfect or any(isinstance(value, Range) for value in ranges)
+    simulation = Simulation([driven], Streams(0, range(TRIALS if varies else _GROUPS), "waves", quiet=True))
     basis = np.column_stack([np.cos(phases), np.sin(phases), np.ones_like(times)])[first:-1]
     fit = np.linalg.pinv(basis)
     projections = fit[:count] + 1j * fit[count:-1]

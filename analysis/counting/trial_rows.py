@@ -12,6 +12,8 @@ from ...scenarios.experiment import Experiment
 from ...scenarios.simulation import Simulation
 from ...sim.arrays import Array
 from ...sim.errors import WakemarkWarning
+from ...sim.streams import Streams
+from ...sim.world.departures import Draws
 from ...sim.world.platoon import Platoon
 from ..results.frames import frame
 from .alarm_counts import Count, Tally, seconds
@@ -41,7 +43,10 @@ class Summary:
     def table(self) -> pd.DataFrame:
         """A row for each trial, agent and detector."""
         experiment, twin = self._experiment, self._chance_twin()
-        blocks = []
+        blocks, draws = (
+            [],
+            Draws(experiment.stages[0].world.departures, Streams(experiment.scenario.seed, self._trials)),
+        )
         for agent in experiment.agents:
             tests = next(stage.tests[agent] for stage in experiment.stages if agent in stage.tests)
             for test in tests:
@@ -52,7 +57,7 @@ class Summary:
                 block |= self._detections(*key, twin)
                 if experiment.scenario.plant is None:
                     block |= self.outcomes.columns(agent) | self._warnings(*key, twin)
-                blocks.append(block)
+                blocks.append(block | {f"drawn_{key}": values for key, values in draws.drawn(agent).items()})
         for name in experiment.detectors:
             peers = {block["agent"]: block for block in blocks if block["detector"] == name}
             diagnosis = diagnose(peers, [stage.network for stage in experiment.stages])
@@ -118,7 +123,7 @@ def check_independence(experiment: Experiment) -> None:
             message = (
                 f"Trial 0 changes with the trials beside it, from step {step}, so this study depends on its batches. "
                 "A plug-in must not reduce over the last axis, as values.mean() does, and must draw random numbers "
-                "only from signal.rng."
+                "only from the rng that it is given."
             )
             warnings.warn(message, WakemarkWarning, stacklevel=2)
             return

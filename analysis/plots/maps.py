@@ -59,7 +59,7 @@ def network_map(
     if spots := [place[agent] for agent in order if (agent, agent) in attacked]:
         ring = {"marker": "s", "fillstyle": "none", "color": DANGER, "linestyle": "", "markeredgewidth": 1.8}
         ax.plot(spots, np.zeros(len(spots)), markersize=1.35 * size, **ring)  # type: ignore[arg-type]
-        ax.plot([], [], label="compromised sensor", **ring)  # type: ignore[arg-type]
+        ax.plot([], [], label="compromised sensor\nor actuator", **ring)  # type: ignore[arg-type]
     for agent in order if n <= 25 else ():
         ax.text(place[agent], 0, str(agent), ha="center", va="center", fontsize=min(10, size * 0.6), zorder=4)
     reach = 1.15 * max([abs(place[a] - place[b]) ** 0.6 for a, b in links] + [1.5])

@@ -1,10 +1,15 @@
 """Figures of a study."""
 
+import re
+import textwrap
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
 
 from ...sim.errors import InputError
 from ..results.rates import SHARES, whole_deadlines
@@ -80,18 +85,34 @@ class StudyPlots:
         table, whose = self._one_agent(rate, agent)
         if detector or table.duplicated(swept).any():
             table = pick(table, "detector", detector := detector or table.detector.iloc[0])
-        grid = table.pivot(index=y, columns=x, values=rate).reindex(index=table[y].unique(), columns=table[x].unique())
-        values, ax = grid.to_numpy(float, na_value=np.nan), axes(ax, _label(x), _label(y))
-        top = np.nanmax(values) or 1 if rate.startswith(("false", "median")) else 1
-        image = ax.imshow(values, "viridis", vmin=0, vmax=top, aspect="auto")
-        ax.figure.colorbar(image, ax=ax, label=rate.replace("_", " ") + " (s)" * (rate == "median_delay") + whose)
-        ax.set_xticks(range(len(grid.columns)), map(literal, grid.columns))
-        ax.set_yticks(range(len(grid)), map(literal, grid.index))
+        ax = axes(ax, _label(x), _label(y))
         ax.set_title(literal(detector or ""), loc="left", fontsize="medium")
-        for (row, column), value in np.ndenumerate(values if values.size <= 150 else np.empty((0, 0))):
-            text, colour = "-" if np.isnan(value) else f"{value:.3g}", "white" if value < 0.6 * top else "black"
-            ax.text(column, row, text, ha="center", va="center", color=colour, fontsize="small")
+        image = _paint(ax, table, x, y, rate, _top(table, rate))
+        ax.figure.colorbar(image, ax=ax, label=_rate_label(rate) + whose)
         return ax
+
+    def grid(self, rates: Sequence[str] = ("power",), agent: int | None = None, detector: str | None = None) -> Figure:
+        """For a sweep of three keys: heat maps of the last two, in a row for each rate and a column for each value
+        of the first. It gives a new figure."""
+        import matplotlib.pyplot as plt
+
+        if len(swept := self._study.swept) != 3:
+            raise InputError(f"a grid needs a sweep of three keys, and this has {len(swept)}; use plot.heatmap()")
+        (across, y, x), values = swept, self._study.rates[swept[0]].unique()
+        size = 1.8 + 2.1 * len(values), 0.9 + 2.2 * len(rates)
+        figure, panels = plt.subplots(len(rates), len(values), squeeze=False, figsize=size, layout="constrained")
+        for rate, row in zip(rates, panels, strict=True):
+            table, whose = self._one_agent(self._rate(rate, "median_delay"), agent)
+            table = pick(table, "detector", detector or table.detector.iloc[0])
+            for value, ax in zip(values, row, strict=True):
+                image = _paint(
+                    axes(ax, _label(x), _label(y)), table[table[across] == value], x, y, rate, _top(table, rate)
+                )
+                ax.label_outer()
+            figure.colorbar(image, ax=row, label=_rate_label(rate) + ("" if rate == "collision_rate" else whose))
+        for title, ax in zip(_telling(values), panels[0], strict=True):
+            ax.set_title(literal(textwrap.fill(title, 26)), fontsize="medium")
+        return figure
 
     def delays(self, agent: int | None = None, ax: Axes | None = None) -> Axes:
         """The share of trials that have alarmed, against the time since the onset. A cross marks the chance rate."""
@@ -145,6 +166,33 @@ class StudyPlots:
         ranked = study.rates.sort_values(rate, ascending=soonest, kind="stable")
         whose = f", {'soonest' if soonest else 'highest'} {study.noun}"
         return ranked.drop_duplicates(["detector", *study.swept]).sort_index(), whose
+
+
+def _paint(ax: Axes, table: pd.DataFrame, x: str, y: str, rate: str, top: float) -> AxesImage:
+    grid = table.pivot(index=y, columns=x, values=rate).reindex(index=table[y].unique(), columns=table[x].unique())
+    values = grid.to_numpy(float, na_value=np.nan)
+    ax.set_xticks(range(len(grid.columns)), map(literal, grid.columns))
+    ax.set_yticks(range(len(grid)), map(literal, grid.index))
+    for (row, column), value in np.ndenumerate(values if values.size <= 150 else np.empty((0, 0))):
+        text, colour = "-" if np.isnan(value) else f"{value:.3g}", "white" if value < 0.6 * top else "black"
+        ax.text(column, row, text, ha="center", va="center", color=colour, fontsize="small")
+    return ax.imshow(values, "viridis", vmin=0, vmax=top, aspect="auto")
+
+
+def _top(table: pd.DataFrame, rate: str) -> float:
+    return (table[rate].max() or 1) if rate.startswith(("false", "median")) else 1
+
+
+def _telling(labels: Sequence[Any]) -> list[str]:
+    """The labels, without the keys and values that they all share."""
+    parts = [re.split(r" (?=\w+=)", str(label)) for label in labels]
+    return [
+        " ".join(part for part in own if not all(part in other for other in parts)) or " ".join(own) for own in parts
+    ]
+
+
+def _rate_label(rate: str) -> str:
+    return rate.replace("_", " ") + " (s)" * (rate == "median_delay")
 
 
 def _label(key: str) -> str:

@@ -44,6 +44,8 @@ def _complaint(rows: pd.DataFrame, aim: dict[str, Any], noun: str) -> str | None
                 f"{noun} {row.agent}'s {column} is {row[column]:.3g}, where {asked:g} was asked for. Its threshold "
                 "does not fit this scenario, so judge each rate by its chance twin."
             )
+    if len(aim["drives"]) > 1:  # the threshold is for the harshest of several drives, so fewer are expected
+        return None
     known = rows.dropna(subset=columns[0])
     if len(few := known[known[f"{columns[0]}_high"] < asked / max(2, slack**2)]):
         row = few.loc[few[columns[0]].idxmin()]

@@ -88,6 +88,6 @@ def spans(events: pd.DataFrame, duration: float) -> dict[int, list[tuple[float, 
 def describe(attack: Mapping[str, Any]) -> str:
     """An attack's kind and target, from its table as `as_data` gives it."""
     kind = attack["kind"].removeprefix("python:").partition("#")[0]
-    place = next((f" on {key} {attack[key]}" for key in ("sensor", "link", "car") if key in attack), "")
+    place = next((f" on {key} {attack[key]}" for key in ("sensor", "link", "car", "actuator") if key in attack), "")
     channel = f", {attack['channel']}" if "channel" in attack else ""
     return kind + (place + channel).replace("'", "")

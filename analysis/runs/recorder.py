@@ -137,7 +137,8 @@ class Recorder:
                     for k, name in enumerate(loop.message_channels(origin)):
                         who = {"sender": sender, "receiver": receiver, "origin": origin, "channel": name}
                         values = {"true": true[k], "sent": sent[k], "received": received[k], "attacked": attacked[k]}
-                        blocks.append({**clock, **who, **values, "lost": delay >= LOST, "delay": late})
+                        columns = {**clock, **who, **values, "lost": delay >= LOST, "delay": late}
+                        blocks.append(_every(chapter.stage.network.channel(sender, receiver).period, columns))
         if not blocks:
             return pd.DataFrame(columns=_MESSAGE_COLUMNS)
         return _by_step(blocks)
@@ -167,6 +168,12 @@ class Recorder:
 
 
 _MESSAGE_COLUMNS = "step time sender receiver origin channel true sent received attacked lost delay".split()  # noqa: SIM905
+
+
+def _every(period: int, columns: dict[str, Any]) -> dict[str, Any]:
+    """The rows of the samples at which a message is sent."""
+    sent = slice(-columns["step"][0] % period, None, period)
+    return {name: value[sent] if np.ndim(value) else value for name, value in columns.items()}
 
 
 def watermark_columns(inputs: int) -> list[str]:

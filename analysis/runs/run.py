@@ -1,7 +1,6 @@
 """One trial, with everything recorded."""
 
 import warnings
-from collections.abc import Callable
 from functools import cache
 from numbers import Integral
 from typing import Any
@@ -11,7 +10,6 @@ import pandas as pd
 from ...scenarios.experiment import Draft, Experiment
 from ...scenarios.keys.resolve import as_data, identity
 from ...scenarios.keys.scenario import ScenarioLike, load
-from ...scenarios.simulation import Stage
 from ...sim.errors import InputError, WakemarkWarning
 from ...sim.world.platoon import Platoon
 from ..checks.check import visibility
@@ -64,30 +62,29 @@ def run(scenario: ScenarioLike, trial: int = 0) -> Run:
     tables |= {
         "agents": lambda: agents,
         "events": lambda: events.table(tests(), agents),
-        "links": lambda: _by_stage(experiment, lambda stage: stage.network.graph.edges, ["sender", "receiver"]),
+        "links": lambda: _links(experiment),
         "targets": lambda: _targets(experiment, spans(events.table(tests(), agents), manifest["duration"])),
         "visibility": seen,
     }
     return Run(plain(manifest), tables, experiment.scenario, recorder.log)
 
 
-def _by_stage(experiment: Experiment, rows_of: Callable[[Stage], Any], columns: list[str]) -> pd.DataFrame:
-    rows = [(stage.steps.start, stage.steps.stop, *row) for stage in experiment.stages for row in rows_of(stage)]
-    table = pd.DataFrame(rows, columns=["start", "stop", *columns], dtype=int)
+def _links(experiment: Experiment) -> pd.DataFrame:
+    rows = [(stage.steps.start, stage.steps.stop, *edge) for stage in experiment.stages for edge in stage.network.cargo]
+    table = pd.DataFrame(rows, columns=["start", "stop", "sender", "receiver"], dtype=int)
     return table.assign(**(table[["start", "stop"]] * experiment.dt).round(9))
 
 
 def _targets(experiment: Experiment, on: dict[int, list[tuple[float, float]]]) -> pd.DataFrame:
-    """A row for each stretch in which an attack is `on` at a place. A sensor is a link from an agent to itself."""
-
-    def taps(stage: Stage) -> list[tuple[int, ...]]:
-        return sorted({(*(tap.link or (tap.origin,) * 2), k) for k, taps in enumerate(stage.taps, 1) for tap in taps})
-
-    table = _by_stage(experiment, taps, ["sender", "receiver", "attack"])
-    rows = [
-        (max(row.start, start), min(row.stop, stop), row.sender, row.receiver, row.attack)
-        for row in table.itertuples()
-        for start, stop in on.get(row.attack, ())
-        if start < row.stop and row.start < stop
-    ]
-    return pd.DataFrame(rows, columns=table.columns).astype(table.dtypes)
+    """A row for each stretch in which an attack is `on` at a place. A sensor or an actuator is a link to itself."""
+    rows = []
+    for stage in experiment.stages:
+        first, last = (round(step * experiment.dt, 9) for step in (stage.steps.start, stage.steps.stop))
+        places = {
+            (*(tap.link or (tap.origin,) * 2), k, tap.place) for k, taps in enumerate(stage.taps, 1) for tap in taps
+        }
+        for sender, receiver, attack, place in sorted(places):
+            stretches = [(max(first, start), min(last, stop)) for start, stop in on.get(attack, ())]
+            rows += [(start, stop, sender, receiver, attack, place) for start, stop in stretches if start < stop]
+    types = {"start": float, "stop": float, "sender": int, "receiver": int, "attack": int, "place": "string"}
+    return pd.DataFrame(rows, columns=list(types)).astype(types)

@@ -16,7 +16,7 @@ from ...agents.plugins.guards import name_of
 from ...scenarios.batches import split
 from ...scenarios.calibration.thresholds import precision
 from ...scenarios.experiment import Draft, Experiment
-from ...scenarios.keys.resolve import as_data, identity, resolve
+from ...scenarios.keys.resolve import as_data, identity, plugins_in, resolve
 from ...scenarios.keys.scenario import Scenario, ScenarioLike, load
 from ...sim.errors import InputError, WakemarkWarning
 from ..checks.check import visibility
@@ -83,7 +83,7 @@ def study(
         [*design_changes(planned), *(each for cell in planned for each in cell.draft.cautions)]
     ):
         warnings.warn(caution, WakemarkWarning, stacklevel=2)
-    plugins = [part for cell in planned for part in _plugins(cell.draft.scenario)]
+    plugins = [part for cell in planned for part in plugins_in(cell.draft.scenario)]
     with folder.locked() if folder else nullcontext():
         runner, ledger, stored = _Runner(planned, batch), Ledger(None), manifest
         if folder:
@@ -172,7 +172,7 @@ class _Runner:
         for group, experiments in (pool if len(tasks) > 1 else Pool()).results(tasks):
             self._experiments.update(zip(group, experiments, strict=True))
         for cell in wanted:
-            if plugins := set(map(name_of, _plugins(self._experiments[cell].scenario))) - self._probed:
+            if plugins := set(map(name_of, plugins_in(self._experiments[cell].scenario))) - self._probed:
                 self._probed |= plugins
                 check_independence(self._experiments[cell])
 
@@ -205,11 +205,6 @@ def _default_workers(planned: list[Cell], left: list[int]) -> int:
     return joblib.cpu_count() if work > _WORTH_WORKERS else 1
 
 
-def _plugins(scenario: Scenario) -> list[Any]:
-    tables = [*scenario.attack, *scenario.detector, scenario.response]
-    return [value for table in tables for _, value in table if callable(value)]
-
-
 def _repeatable(scenario: Scenario, grid: Sweep, planned: list[Cell]) -> dict[str, Any]:
     """The scenario with its sweep, and with its files read in unless the sweep changes how they are read."""
     if not grid.keys:
@@ -226,6 +221,7 @@ def _aims(draft: Draft) -> dict[str, dict[str, Any]]:
     """The false alarms asked of each detector, and how precisely calibration meets them."""
     return {
         spec.name: vars(spec.rate)
+        | {"drives": draft.drives(spec)}
         | {"precision": max(precision(each, spec.window, spec.rate) for each in draft.honest)}
         for spec in draft.specs
     }

@@ -7,7 +7,7 @@ from ...agents.attacks import ATTACKS
 from ...agents.attacks.attacker import Attack, Tap
 from ...agents.attacks.schedule import NEVER, Level, Schedule
 from ...agents.plugins.guards import instantiate, look_up, name_of
-from ...sim.clock import to_steps
+from ...sim.clock import ACTUATOR_HOP, to_steps
 from ...sim.errors import InputError, suggest
 from ..keys import schema
 from ..simulation import Stage
@@ -26,6 +26,8 @@ def build_attack(
         raise InputError(f"{key} is an insider, so it needs `car`, the compromised car, and no sensor or link")
     if table.kind in ("drop", "jam") and table.channel is not None:
         raise InputError(f"{key}.channel: a packet is lost whole, so '{name}' takes no channel")
+    if table.actuator is not None and getattr(behaviour, "seamless", False):
+        raise InputError(f"{key}.seamless hides a jump in readings, and no detector sees an actuator's; remove it")
     taps = _taps(table, key, stages)
     dt = stages[0].loop.dt
     passing = {name for here in taps for tap in here for name in tap.channels}
@@ -44,6 +46,8 @@ def build_attack(
         _check_tapes(stages, taps, schedule, tape, f"{key}.lag = {behaviour.lag} s")
     # Streams are named by what the attack is, not by its place in the list, so that adding one leaves the others be.
     purpose = f"attack {name} {table.sensor} {table.link} {table.car} {table.channel}"
+    if table.actuator is not None:
+        purpose += f" actuator {table.actuator}"
     repeats = sum(attack.purpose.startswith(f"{purpose} #") for attack in earlier)
     return Attack(name, f"{purpose} #{repeats}", behaviour, schedule, table.car), taps
 
@@ -59,7 +63,7 @@ def _check_tapes(stages: Sequence[Stage], taps: list[list[Tap]], schedule: Sched
             continue
         for tap, since in born.items():
             if since + tape > plays:
-                place, dt = f"link {list(tap.link)}" if tap.link else f"sensor {tap.origin}", stage.loop.dt
+                place, dt = f"link {list(tap.link)}" if tap.link else f"{tap.place} {tap.origin}", stage.loop.dt
                 raise InputError(
                     f"{lag} is more than can be recorded first on {place}, which is there from "
                     f"{max(since, 0) * dt:g} s; lower it, start at {(since + tape) * dt:g} s or later, or leave it out"
@@ -102,13 +106,19 @@ def _trigger(trigger: Any, key: str, channels: set[str]) -> Any:
 
 
 def _taps(table: schema.Attack, key: str, stages: Sequence[Stage]) -> list[list[Tap]]:
-    if len(table.changed("sensor", "link", "car")) != 1:
-        raise InputError(f"{key} needs exactly one target: sensor = a car, link = [sender, receiver], or car")
+    if len(table.changed("sensor", "link", "car", "actuator")) != 1:
+        raise InputError(f"{key} needs exactly one target: sensor = a car, link = [sender, receiver], car or actuator")
     agents = sorted({agent for stage in stages for agent in stage.loop.models})
     if table.sensor is not None:
         cars = _agents(table.sensor, f"{key}.sensor", agents)
         taps = [
             [Tap(car, None, 0, stage.loop.sensor_channels(car), ()) for car in stage.loop.models if car in cars]
+            for stage in stages
+        ]
+    elif table.actuator is not None:
+        cars = _agents(table.actuator, f"{key}.actuator", agents)
+        taps = [
+            [Tap(car, None, ACTUATOR_HOP, stage.loop.input_channels(car), ()) for car in stage.loop.models if car in cars]
             for stage in stages
         ]
     else:

@@ -5,31 +5,46 @@ from dataclasses import fields, replace
 
 import numpy as np
 
-from ...agents.estimators.convoy import Convoy
-from ...agents.laws.transfer import CONTROLLERS, Gains
-from ...agents.loops.cacc_loop import CaccLoop
 from ...agents.design.platoon_gains import PAPER_K, PAPER_L, neighbour_law
 from ...agents.design.synthesis import synthesise
+from ...agents.estimators.convoy import Convoy
+from ...agents.laws.pilot import Law
+from ...agents.laws.ploeg import DegradedCacc
+from ...agents.loops.cacc_loop import CaccLoop
 from ...agents.loops.loop import LinearLoop, Loop
-from ...sim.world.cars import Vehicle
-from ...sim.errors import InputError, WakemarkWarning, suggest
+from ...sim.arrays import Array
+from ...sim.errors import InputError, WakemarkWarning
 from ...sim.network.links import Network
-from ...sim.world.platoon import kinematic_system
+from ...sim.world.cars import Receiver, Vehicle
+from ...sim.world.kinematic import kinematic_system
+from ..keys.resolve import needs_cacc
+from ..keys.scenario import Scenario
 from .formation import Fleet
 from .linear_system import build_system, design_choices
-from ..keys.scenario import Scenario
+from .rooms import cruise_plan
 
+MOST_QUEUED = 50
+"""The samples of an actuator delay that the model knows. Each is a state of every filter."""
 PAPER, NEIGHBOUR, GIVEN = "the paper's", "the neighbour law", "that of [design]"
 _CACC_KEYS = "controller", "headway", "lag", "max_acceleration", "max_braking", "kp", "kd", "leader_weight"
 
 
-def build_loop(scenario: Scenario, network: Network) -> Loop:
+def build_loop(scenario: Scenario, network: Network, watermarks: dict[int, Array] | None = None) -> Loop:
+    """`watermarks` has covariances to design for, instead of those of the keys."""
     sources = {agent: network.sources(agent) for agent in network.graph}
     if scenario.plant:
         system = build_system(scenario.plant, scenario.watermark)
+        if watermarks:
+            system = replace(system, parts={i: replace(part, watermark=watermarks[i]) for i, part in system.parts.items()})
         choices = design_choices(scenario.design, system, scenario.plant.agent)
         return LinearLoop(*synthesise(system, sources, choices), GIVEN)
-    return _cacc(scenario, network) if scenario.platoon.model == "cacc" else _kinematic(scenario, sources)
+    fleet = Fleet(scenario)
+    variances = {car: watermarks[car].item() if watermarks else float(fleet.watermark[car]) for car in sources}
+    if scenario.platoon.model == "cacc":
+        return _cacc(scenario, network, variances)
+    if key := needs_cacc(scenario.platoon):
+        raise InputError(f"this platoon.{key} needs platoon.model = 'cacc'; kinematic cars have the gains of [design]")
+    return _kinematic(scenario, sources, variances)
 
 
 def warn_of_idle_keys(scenario: Scenario) -> None:
@@ -46,26 +61,25 @@ def warn_of_idle_keys(scenario: Scenario) -> None:
         warnings.warn(message, WakemarkWarning, stacklevel=2)
 
 
-def _cacc(scenario: Scenario, network: Network) -> Loop:
-    platoon, fleet, cars = scenario.platoon, Fleet(scenario), list(network.graph)
+def _cacc(scenario: Scenario, network: Network, watermarks: dict[int, float]) -> Loop:
+    platoon, fleet, cars = scenario.platoon, Fleet(scenario), tuple(network.graph)
     vehicles = {car: Vehicle(*(fleet[key.name][car] for key in fields(Vehicle))) for car in cars}
-    gains = {}
-    for car in cars:
-        controller, weight = fleet["controller"][car], fleet["leader_weight"][car]
-        if controller not in CONTROLLERS:
-            raise InputError(f"platoon.controller = {controller!r} is unknown; {suggest(controller, CONTROLLERS)}")
-        if weight is None:  # constant spacing is string stable only with the leader's help
-            weight = 0.0 if vehicles[car].headway else 0.5
-        if weight > 1:
-            raise InputError(f"platoon.leader_weight = {weight}: it must be between 0 and 1")
-        gains[car] = Gains(controller, fleet["kp"][car], fleet["kd"][car], weight * (cars[0] in network.sources(car)))
-    convoy = Convoy(vehicles, fleet.watermark, platoon.dt, platoon.process_noise, platoon.sensor_noise)
-    return CaccLoop(convoy, gains, network)
+    for vehicle in vehicles.values():
+        samples = vehicle.actuator_delay / platoon.dt
+        if abs(samples - round(samples)) > 1e-6 or samples > MOST_QUEUED:
+            raise InputError(
+                f"platoon.actuator_delay = {vehicle.actuator_delay} s must be a whole number of samples of "
+                f"{platoon.dt:g} s, and at most {MOST_QUEUED}; world.delay can be any time"
+            )
+    receiver = Receiver(platoon.position_noise, platoon.position_correlation) if platoon.positions else None
+    spacings = {car: own for car in cars[1:] if (own := fleet.laws[car].spacing(vehicles[car].headway))}
+    convoy = Convoy(vehicles, watermarks, platoon.dt, platoon.process_noise, platoon.sensor_noise, receiver, spacings)
+    laws = {car: (fleet.laws[car], Law("dcacc", DegradedCacc(fleet["kp"][car], fleet["kd"][car]))) for car in cars}
+    return CaccLoop(convoy, laws, network, cruise_plan(scenario, cars))
 
 
-def _kinematic(scenario: Scenario, sources: dict[int, tuple[int, ...]]) -> Loop:
+def _kinematic(scenario: Scenario, sources: dict[int, tuple[int, ...]], watermarks: dict[int, float]) -> Loop:
     platoon, design, fleet = scenario.platoon, scenario.design, Fleet(scenario)
-    watermarks = {car: float(fleet.watermark[car]) for car in sources}
     system = kinematic_system(watermarks, platoon.dt, platoon.process_noise, platoon.sensor_noise)
     choices = design_choices(design, system)
     fits_paper = platoon.dt == 0.05 and [len(heard) for heard in sources.values()] == [3, 3, 3]

@@ -31,6 +31,11 @@ class DetectorSpec:
     def check(self, views: dict[int, View]) -> None:
         """Raise at once what building the tests would raise later."""
         if is_builtin(self.plugin) and hasattr(self.plugin, "check"):
+            if not any(view.watermark.any() for view in views.values()) and getattr(self.plugin, "needs_watermark", False):
+                raise InputError(
+                    f"the {self.name} detector needs a watermark, but every agent's has zero variance; set "
+                    "watermark.variance above 0, or use the chi2, cusum or mewma detector"
+                )
             for view in views.values():
                 self.plugin.check(view, self.window)
 

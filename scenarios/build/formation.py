@@ -1,7 +1,13 @@
 """Which cars are on the road when."""
 
+from functools import cached_property
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from ...agents.laws import LAWS
+from ...agents.laws.pilot import Law
+from .plugin_choice import chosen, kind_of
 from ...sim.clock import to_steps
 from ...sim.errors import InputError
 from .linear_system import per_agent
@@ -68,11 +74,41 @@ class Fleet:
 
     def __init__(self, scenario: Scenario) -> None:
         self._platoon = scenario.platoon
-        self._count = scenario.platoon.size + sum(manoeuvre.kind == "join" for manoeuvre in scenario.manoeuvre)
-        self.watermark = dict(enumerate(per_agent(scenario.watermark.variance, self._count, "watermark.variance"), 1))
+        self._values: dict[str, dict[int, Any]] = {}
+        self.count = scenario.platoon.size + sum(manoeuvre.kind == "join" for manoeuvre in scenario.manoeuvre)
+        self.watermark = dict(enumerate(per_agent(scenario.watermark.variance, self.count, "watermark.variance"), 1))
+
+    @cached_property
+    def laws(self) -> dict[int, Law]:
+        """Ploeg's laws take their gains from the platoon's keys, unless their own table has them."""
+        laws = {}
+        for car, value in self["controller"].items():
+            kind, options = kind_of(value, "platoon.controller"), {}
+            if kind in ("cacc", "dcacc", "acc"):
+                options = {key: self[key][car] for key in ("kp", "kd")}
+            if kind == "cacc":
+                options["leader_weight"] = weight = self["leader_weight"][car]
+                if weight is not None and weight > 1:
+                    raise InputError(f"platoon.leader_weight = {weight}: it must be between 0 and 1")
+            laws[car] = Law(*chosen(value, LAWS, "platoon.controller", "control law", **options))
+        return laws
+
+    def spacing(self, car: int, planned: float, speed: float) -> float:
+        """The gap that a car settles at."""
+        if self._platoon.model != "cacc":
+            return planned
+        headway = self["headway"][car]
+        own = self.laws[car].spacing(headway)
+        return float(own(planned, np.array([speed]))[0]) if own else planned + headway * speed
 
     def __getitem__(self, key: str) -> dict[int, Any]:
+        if key not in self._values:
+            self._values[key] = self._by_car(key)
+        return self._values[key]
+
+    def _by_car(self, key: str) -> dict[int, Any]:
         value = getattr(self._platoon, key)
         if key == "gap" and value is None:
-            value = DEFAULT_GAP[self._platoon.model]
-        return dict(enumerate(per_agent(value, self._count, f"platoon.{key}"), 1))
+            usual = DEFAULT_GAP[self._platoon.model]
+            return {car: getattr(law.behaviour, "usual_gap", usual) for car, law in self.laws.items()}
+        return dict(enumerate(per_agent(value, self.count, f"platoon.{key}"), 1))

@@ -20,12 +20,7 @@ def build_system(plant: schema.Plant, watermark: schema.Watermark) -> System:
     p = len(A)
     if p > MAX_STATES:
         raise InputError(f"plant.A has {p} states, above the limit of {MAX_STATES}; reduce the model first")
-    A, hold = matrix(plant.A, "plant.A", p, p), np.eye(p)
-    if plant.continuous:  # zero-order hold
-        with np.errstate(all="ignore"):
-            A, hold = np.hsplit(expm(np.block([[A, hold], [np.zeros((p, 2 * p))]]) * plant.dt)[:p], 2)
-        if not np.abs(A).max() < 1e30:
-            raise InputError(f"plant.A grows without bound within one sample of plant.dt = {plant.dt}; sample faster")
+    A, hold = discretised(plant, matrix(plant.A, "plant.A", p, p), "plant.A")
     variances = per_agent(watermark.variance, len(plant.agent), "watermark.variance")
     parts = {}
     for number, (agent, variance) in enumerate(zip(plant.agent, variances, strict=True), 1):
@@ -39,6 +34,18 @@ def build_system(plant: schema.Plant, watermark: schema.Watermark) -> System:
         E = covariance(variance if agent.watermark is None else agent.watermark, f"{key}.watermark", len(B.T))
         parts[number] = Subsystem(B, C, Z, E, channels, np.ones(len(C)))
     return System(plant.dt, A, covariance(plant.process_noise, "plant.process_noise", p), parts)
+
+
+def discretised(plant: schema.Plant, A: Array, key: str) -> tuple[Array, Array]:
+    """A over one sample, and what turns the plant's B into that over one sample: a zero-order hold."""
+    p = len(A)
+    if not plant.continuous:
+        return A, np.eye(p)
+    with np.errstate(all="ignore"):
+        A, hold = np.hsplit(expm(np.block([[A, np.eye(p)], [np.zeros((p, 2 * p))]]) * plant.dt)[:p], 2)
+    if not np.abs(A).max() < 1e30:
+        raise InputError(f"{key} grows without bound within one sample of plant.dt = {plant.dt}; sample faster")
+    return A, hold
 
 
 def design_choices(design: schema.Design, system: System, agents: tuple[schema.Agent, ...] = ()) -> Choices:

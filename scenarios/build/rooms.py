@@ -54,7 +54,6 @@ class _Planner:
     def __init__(self, scenario: Scenario, steps: int, first: Lineup) -> None:
         self._dt, self._fleet, self._steps = scenario.platoon.dt, Fleet(scenario), np.arange(steps + 1)
         self._speed = leader_speed(scenario.leader, self._steps * self._dt)
-        self._keeps_headway = scenario.platoon.model == "cacc"
         self._rooms: list[Room] = []
         self.lineups = [first]
 
@@ -112,8 +111,7 @@ class _Planner:
 
     def _size(self, car: int, step: int) -> float:
         """The road that a car takes up."""
-        headway = self._fleet["headway"][car] if self._keeps_headway else 0.0
-        return self._fleet["length"][car] + self._fleet["gap"][car] + headway * self._speed[step]
+        return self._fleet["length"][car] + self._fleet.spacing(car, self._fleet["gap"][car], self._speed[step])
 
     def _least_span(self, car: int, size: float) -> float:
         """The steps that half a cosine of this size takes, within a car's effort."""

@@ -1,5 +1,6 @@
 """The communication graph and its channels."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Sequence
 from itertools import permutations
@@ -94,10 +95,13 @@ def _channel(radio: schema.Radio, dt: float, key: str) -> Channel:
             f"{key}.loss = 1 delivers nothing; leave the link out of the graph, or use a 'jam' attack to cut it"
         )
     delays, odds = _delay_distribution(radio, dt, key)
+    period = 1 if radio.period is None else round(radio.period / dt)
+    if radio.period is not None and not (period and math.isclose(period * dt, radio.period, rel_tol=1e-6)):
+        raise InputError(f"{key}.period = {radio.period} s must be a whole number of samples of {dt:g} s")
     if radio.burst is None:
         if keys := radio.changed("loss_good", "loss_bad"):
             raise InputError(f"{key}.{keys[0]} describes bursty loss; also set {key}.burst, a burst's mean length")
-        return Channel(loss_good=radio.loss, delays=delays, odds=odds)
+        return Channel(loss_good=radio.loss, delays=delays, odds=odds, period=period)
     if not radio.loss_good <= radio.loss < radio.loss_bad:
         raise InputError(f"{key}.loss = {radio.loss} is the mean loss, so it must lie between loss_good and loss_bad")
     bad_for_good = (radio.loss - radio.loss_good) / (radio.loss_bad - radio.loss)
@@ -105,7 +109,7 @@ def _channel(radio: schema.Radio, dt: float, key: str) -> Channel:
         raise InputError(
             f"{key}.burst = {radio.burst} cannot lose {radio.loss:.0%}; make it at least {bad_for_good:.3g}"
         )
-    return Channel(radio.loss_good, radio.loss_bad, bad_for_good / radio.burst, 1 / radio.burst, delays, odds)
+    return Channel(radio.loss_good, radio.loss_bad, bad_for_good / radio.burst, 1 / radio.burst, delays, odds, period)
 
 
 def _delay_distribution(radio: schema.Radio, dt: float, key: str) -> tuple[tuple[int, ...], tuple[float, ...]]:

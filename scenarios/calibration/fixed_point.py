@@ -24,14 +24,14 @@ MOST_EXCESS = 8
 
 
 def allow_for(
-    response: Response, honest: HonestLoop, detectors: list[Tests], rates: Sequence[Rate], horizon: int
+    response: Response, honest: HonestLoop, detectors: list[Tests], rates: Sequence[Rate], horizon: int, drive: str
 ) -> list[Tests]:
     """The `detectors`, which were calibrated with no response, with the thresholds for this one.
 
     Responses build up over time, so the honest trials last the `horizon` of a run.
     """
     logging.getLogger("wakemark").info("Calibrating with the response")
-    rounds = _Rounds(honest, detectors, rates, horizon)
+    rounds = _Rounds(honest, detectors, rates, horizon, drive)
     thresholds = np.array([[test.threshold for test in tests.values()] for tests in detectors])
     excess, clear = rounds.excess(thresholds, response, "response 0")
     if not clear:
@@ -53,8 +53,10 @@ def allow_for(
 class _Rounds:
     """Arrays have a row for each detector and a column for each agent."""
 
-    def __init__(self, honest: HonestLoop, detectors: list[Tests], rates: Sequence[Rate], horizon: int) -> None:
-        self._honest, self._detectors = honest, detectors
+    def __init__(
+        self, honest: HonestLoop, detectors: list[Tests], rates: Sequence[Rate], horizon: int, drive: str
+    ) -> None:
+        self._honest, self._detectors, self._drive = honest, detectors, drive
         self._aims = [(next(iter(tests.values())).window, rate) for tests, rate in zip(detectors, rates, strict=True)]
         self._precise = max(decisions_needed(honest, window, rate) for window, rate in self._aims)
         spacing = max(rate.spacing(window, honest.loop.dt) for window, rate in self._aims)
@@ -102,5 +104,5 @@ class _Rounds:
         for window, rate in self._aims:
             wanted.append(rate.alarms(trials * rate.counted(counted, window), loop.dt))
             levels.append({agent: rate.levels(MOST_EXCESS * wanted[-1], window) for agent in loop.models})
-        observe(self._honest, purpose, detectors, levels, trials, self._samples, response)
+        observe(self._honest, purpose, detectors, levels, trials, self._samples, response, self._drive)
         return [(alarms, list(by_agent.values())) for alarms, by_agent in zip(wanted, levels, strict=True)]

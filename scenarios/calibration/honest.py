@@ -1,40 +1,43 @@
-"""The null hypothesis as a simulation: a loop on its network, cruising unattacked."""
+"""The null hypothesis as a simulation: a loop on its network, unattacked."""
 
 import logging
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ...agents.detectors.protocol import Test
-from ...agents.loops.loop import Loop
 from ...agents.null import Sample, View
 from ...agents.null.moments import Moments
 from ...agents.responses.responder import Response
 from ...sim.arrays import Array
 from ...sim.errors import InputError
-from ...sim.network.links import Network
-from ...sim.plan import Plan
 from ...sim.streams import Streams
 from ..batches import batch_size, split
+from ..build.rooms import with_leader_speed
 from ..keys.schema import Calibration
 from ..simulation import Diverged, Simulation, Stage
+from .drives import drive_speed
 
 
 class HonestLoop:
-    """It knows what a car could know beforehand, such as its channels, but not the drive. Its random streams are
-    its own."""
+    """It knows what a car could know beforehand, such as its channels and its declared world, but not the drive.
 
-    def __init__(self, loop: Loop, network: Network, plan: Plan, settings: Calibration) -> None:
-        self.loop, self.network, self._plan, self.settings = loop, network, plan, settings
+    Its random streams are its own.
+    """
+
+    def __init__(self, stage: Stage, settings: Calibration, in_its_model: bool) -> None:
+        """The `stage` has the world as it is declared, and a plan of cruising."""
+        self.stage, self.loop, self.network, self.settings = stage, stage.loop, stage.network, settings
+        self.exact = in_its_model and self.loop.exact and self.network.perfect
+        """Whether the covariances of the loop's own views hold."""
         self.calibrated: dict[Any, Any] = {}
         """The thresholds found so far for built-in detectors, by all else that they depend on."""
-
-    @property
-    def exact(self) -> bool:
-        return self.loop.exact and self.network.perfect
+        self.stable_in: set[str] = set()
+        """The real worlds in which the loop has been tried."""
 
     @cached_property
     def views(self) -> dict[int, View]:
@@ -71,10 +74,17 @@ class HonestLoop:
         steps: int,
         kept: int = 0,
         response: Response | None = None,
+        drive: str = "cruise",
     ) -> Iterator[Simulation]:
         """Batches in which every agent tests `steps` samples, and the caller keeps `kept` numbers of each trial."""
         steps += self.network.longest_latency
-        stages = [Stage(range(steps), self.loop, self.network, self._plan, dict(tests), response=response)]
+        plan, dt = self.stage.plan, self.loop.dt
+        if drive != "cruise":
+            plan, purpose = (
+                with_leader_speed(plan, drive_speed(drive, dt * np.arange(steps + 1)), dt),
+                f"{purpose}, {drive}",
+            )
+        stages = [replace(self.stage, steps=range(steps), plan=plan, tests=tests, response=response)]
         for batch in split(range(trials), batch_size(stages, kept)):
             yield Simulation(stages, Streams(self.settings.seed, batch, f"calibration of {purpose}"))
 

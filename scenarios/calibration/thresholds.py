@@ -5,6 +5,7 @@ import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from operator import attrgetter
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -22,6 +23,8 @@ FINE, COARSE, USELESS = 0.015, 0.05, 0.15
 """Relative standard errors of a false-alarm rate: the aim, what is enough when that is costly, and the limit."""
 CHEAP = 1.5e8
 """Residual values that take a few seconds to simulate."""
+MOST_MORE = 30
+"""How many times the trials a statistic with a long memory may get."""
 LONGEST = 20_000
 """The most samples of one honest trial."""
 
@@ -60,6 +63,8 @@ class Calibrated(NamedTuple):
     tests: Tests
     horizon: int | None = None
     """For a statistic that does not settle: the samples over which the rate holds on average."""
+    hardest: str = "cruise"
+    """The drive that needed the highest thresholds."""
 
 
 def precision(honest: HonestLoop, window: int, rate: Rate) -> float:
@@ -85,28 +90,40 @@ def decisions_needed(honest: HonestLoop, window: int, rate: Rate) -> int:
     return int(most)
 
 
-def calibrate(honest: HonestLoop, tests: Tests, rate: Rate, horizon: int) -> Calibrated:
-    """Each agent's test, with the threshold that gives it the rate. `horizon` is the length of a run.
+def calibrate(honest: HonestLoop, tests: Tests, rate: Rate, horizon: int, drives: Sequence[str]) -> Calibrated:
+    """Each agent's test, with the threshold that gives it the rate on the hardest of some drives.
 
-    Two things show only in the statistics. If they are still growing when the trials end, trials as long as the run
+    `horizon` is the length of a run.
+    """
+    first = next(iter(tests.values()))
+    log.info("Calibrating %s", first.name)
+    if isinstance(first.detector, SelfScaling):
+        _fit(honest, tests)
+    found = {drive: _on_drive(honest, tests, rate, horizon, drive) for drive in drives}
+    highest = {
+        agent: max((each.tests[agent] for each in found.values()), key=attrgetter("threshold")) for agent in tests
+    }
+    hardest = max(drives, key=lambda drive: sum(test.threshold for test in found[drive].tests.values()))
+    return Calibrated(highest, found[drives[0]].horizon, hardest)
+
+
+def _on_drive(honest: HonestLoop, tests: Tests, rate: Rate, horizon: int, drive: str) -> Calibrated:
+    """Two things show only in the statistics. If they are still growing when the trials end, trials as long as the run
     replace those. If they remember far more than a window, it takes more trials.
     """
     first = next(iter(tests.values()))
     name, window = first.name, first.window
-    log.info("Calibrating %s", name)
-    if isinstance(first.detector, SelfScaling):
-        _fit(honest, tests)
     decisions, steps = decisions_needed(honest, window, rate), max(600, 12 * window)
-    found = _find(honest, tests, rate, steps, decisions)
-    slow = found.drifts
+    found = _find(honest, tests, rate, steps, decisions, drive)
+    slow = found.drifts and drive == "cruise"
     if slow:
         before, steps = steps, min(max(horizon, 3 * window), LONGEST)
         decisions = min(max(decisions, decisions * steps // before), int(honest.settings.max_samples))
-        found = _find(honest, tests, rate, steps, decisions)
+        found = _find(honest, tests, rate, steps, decisions, drive)
     aim = math.sqrt(rate.spacing(window, honest.loop.dt) / decisions_needed(honest, window, rate))
     if found.error > max(2 * aim, COARSE):
-        wanted = decisions * (found.error / max(aim, COARSE)) ** 2
-        found = _find(honest, tests, rate, steps, int(min(wanted, honest.settings.max_samples)))
+        wanted = decisions * min((found.error / max(aim, COARSE)) ** 2, MOST_MORE)
+        found = _find(honest, tests, rate, steps, int(min(wanted, honest.settings.max_samples)), drive)
         if wanted > honest.settings.max_samples:
             _warn_of_error(rate, found.error)
     for agent, share in found.achieved.items():
@@ -125,13 +142,13 @@ class _Found(NamedTuple):
     drifts: bool
 
 
-def _find(honest: HonestLoop, tests: Tests, rate: Rate, steps: int, decisions: int) -> _Found:
+def _find(honest: HonestLoop, tests: Tests, rate: Rate, steps: int, decisions: int, drive: str) -> _Found:
     window = next(iter(tests.values())).window
     counted = rate.counted(steps - window + 1, window)
     trials = math.ceil(decisions / counted)
     alarms = rate.alarms(trials * counted, honest.loop.dt)
     levels = {agent: rate.levels(alarms, window) for agent in tests}
-    observe(honest, "thresholds", [tests], [levels], trials, range(window - 1, steps))
+    observe(honest, "thresholds", [tests], [levels], trials, range(window - 1, steps), None, drive)
     thresholds = {agent: levels[agent].threshold(alarms) for agent in tests}
     return _Found(
         {agent: replace(test, threshold=thresholds[agent]) for agent, test in tests.items()},
@@ -148,12 +165,13 @@ def observe(
     levels: Sequence[dict[int, Levels]],
     trials: int,
     samples: range,
-    response: Response | None = None,
+    response: Response | None,
+    drive: str,
 ) -> None:
     """Simulate honest trials, and give each detector's and agent's `levels` its statistics at some samples."""
     tests = {agent: [each[agent] for each in detectors] for agent in honest.loop.models}
     shape = len(tests), len(detectors), len(samples)
-    for simulation in honest.simulations(purpose, tests, trials, samples.stop, math.prod(shape), response):
+    for simulation in honest.simulations(purpose, tests, trials, samples.stop, math.prod(shape), response, drive):
         statistics = np.empty((*shape, len(simulation.streams)))
         for step in simulation:
             for records, agent in zip(statistics, simulation.agents.values(), strict=True):

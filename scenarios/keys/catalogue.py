@@ -7,13 +7,14 @@ from typing import Any
 
 from ...agents.attacks import ATTACKS
 from ...agents.detectors import DETECTORS
+from ...agents.laws import LAWS
 from ...agents.plugins.guards import parameters
 from ...agents.responses.responder import RESPONSES
 from ...sim.errors import InputError, suggest
 from ..files.text import read_text
 from .scenario import BUILTIN
 
-GROUPS = "scenarios", "attacks", "detectors", "responses"
+GROUPS = "scenarios", "attacks", "detectors", "responses", "controllers"
 
 
 def catalogue(*groups: str) -> dict[str, list[dict[str, Any]]]:
@@ -40,7 +41,9 @@ def _entries(group: str) -> Iterator[dict[str, Any]]:
         for name, path in BUILTIN.items():
             yield {"name": name, "options": {}, "summary": read_text(path).splitlines()[0].removeprefix("# ")}
         return
-    for name, plugin in {"attacks": ATTACKS, "detectors": DETECTORS, "responses": RESPONSES}[group].items():
+    for name, plugin in {"attacks": ATTACKS, "detectors": DETECTORS, "responses": RESPONSES, "controllers": LAWS}[
+        group
+    ].items():
         if plugin is not None:
             supplied = 2 if group == "detectors" else not inspect.isclass(plugin)
             options = {option.name: option.default for option in parameters(plugin, supplied)}

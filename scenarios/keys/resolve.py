@@ -3,6 +3,7 @@
 import hashlib
 import io
 import json
+from collections.abc import Mapping
 from typing import Any
 from xml.etree.ElementTree import ParseError
 
@@ -17,18 +18,33 @@ from ..files.matrices import read_matrix
 from ..files.text import read_text
 from ..files.trace import read_trace
 from .scenario import Scenario
-from .schema import Leader, Link, Radio
+from .schema import Leader, Link, Platoon, Radio
 from .validation import Table
 
 DEFAULT_DURATION = 60.0
-_MATRICES = ("A", "B", "C", "K", "L", "process_noise", "sensor_noise", "watermark", "state_weight", "input_weight")
+_MATRICES = (
+    "A",
+    "B",
+    "C",
+    "K",
+    "L",
+    "process_noise",
+    "sensor_noise",
+    "watermark",
+    "state_weight",
+    "input_weight",
+    "disturbance",
+)
 _TRACE_KEYS = ("time", "unit", "time_unit", "sheet")
 
 
 def resolve(scenario: Scenario) -> Scenario:
     """The same scenario with no file names in it, and with a duration."""
     changes = _matrices(scenario, scenario.design, "design")
+    if "model" not in scenario.platoon.model_fields_set and needs_cacc(scenario.platoon):
+        changes["platoon.model"] = "cacc"
     if scenario.plant:
+        changes |= _matrices(scenario, scenario.world, "world")
         changes |= _matrices(scenario, scenario.plant, "plant")
         for number, agent in enumerate(scenario.plant.agent, 1):
             changes |= _matrices(scenario, agent, f"plant.agent.{number}")
@@ -50,6 +66,14 @@ def resolve(scenario: Scenario) -> Scenario:
     return scenario.set(changes)
 
 
+def needs_cacc(platoon: Platoon) -> str | None:
+    """The key, if any, that the paper's kinematic cars cannot do without changing the question."""
+    laws = platoon.controller if isinstance(platoon.controller, tuple) else (platoon.controller,)
+    if any(law not in ("cacc", "dcacc", "acc") for law in laws):
+        return "controller"
+    return next(iter(platoon.changed("positions", "actuator_delay")), None)
+
+
 def as_data(value: Any) -> Any:
     """A scenario as TOML can hold it, defaults included. A plug-in becomes its name and a digest of its code."""
     if isinstance(value, Table):
@@ -64,6 +88,15 @@ def as_data(value: Any) -> Any:
     if isinstance(value, str | int | float):
         return value
     return f"python:{name_of(value)}#{fingerprint(value)}"
+
+
+def plugins_in(value: Any) -> list[Any]:
+    """The user's functions, classes and other callable objects in a scenario, or in parts of one."""
+    if isinstance(value, Table | Mapping):
+        value = list(dict(value).values())
+    if isinstance(value, tuple | list):
+        return [plugin for item in value if not isinstance(item, float) for plugin in plugins_in(item)]
+    return [value] if callable(value) else []
 
 
 def _matrices(scenario: Scenario, table: Table, prefix: str) -> dict[str, Any]:

@@ -18,7 +18,8 @@ BUILTIN = {path.stem: path for path in sorted(Path(__file__).with_name("builtin"
 
 _ALTERNATIVES = [
     ("alpha", "false_alarms_per_hour"),
-    ("sensor", "link", "car"),
+    ("sensor", "link", "car", "actuator"),
+    ("variance", "rms_acceleration", "cost"),
     ("topology", "edges", "file", "graph"),
     ("delays", "delay_file"),
     ("trace", "points"),
@@ -38,6 +39,7 @@ class Scenario(Table):
     deadline: schema.Span | None = None
     platoon: schema.Platoon = schema.Platoon()
     plant: schema.Plant | None = None
+    world: schema.World = schema.World()
     design: schema.Design = schema.Design()
     leader: schema.Leader = schema.Leader()
     network: schema.Network = schema.Network()

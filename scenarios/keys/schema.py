@@ -32,6 +32,47 @@ class Platoon(Table):
     kp: PositiveEach = 0.3
     kd: PositiveEach = 1.0
     leader_weight: NonNegativeEach | None = None
+    actuator_delay: NonNegativeEach = 0.0
+    positions: bool = False
+    position_noise: Annotated[float, Field(ge=1e-12, le=1e6)] = 0.04
+    position_correlation: Span = 60.0
+
+
+class World(Table):
+    """Its further keys are the errors of sensors, such as `speed_scale`. The builder checks all its numbers."""
+
+    model_config = ConfigDict(extra="allow")
+    preset: Literal["road"] | None = None
+    declared: bool = True
+    surprise: Annotated[float, Field(ge=0, le=100)] = 1.0
+    dynamics: Any = None
+    lag: Any = None
+    delay: Any = None
+    gain: Any = None
+    grade: Any = None
+    grade_length: Any = None
+    incline: Any = None
+    drag: Any = None
+    gust: Any = None
+    gust_time: Any = None
+    process_noise: Any = None
+    A: Matrix = None
+    B: Matrix = None
+    C: Matrix = None
+    disturbance: Matrix = None
+    disturbance_mean: Matrix = None
+    disturbance_time: Seconds = 0.0
+
+    def changed(self, *keys: str) -> list[str]:
+        return [*super().changed(*keys), *(self.model_extra or ())]
+
+    @property
+    def departs(self) -> bool:
+        return bool(set(self.changed(*type(self).model_fields)) - {"declared", "surprise"})
+
+    def as_declared(self) -> "World":
+        """What calibration knows of it."""
+        return self.model_copy(update={"surprise": 1.0}) if self.declared else World()
 
 
 class Leader(Table):
@@ -62,6 +103,7 @@ class Radio(Table):
     delay_column: Any = None
     delay_unit: str | None = None
     max_delay: Seconds | None = None
+    period: Span | None = None
 
 
 class Link(Radio):
@@ -85,6 +127,7 @@ class Network(Radio):
 
 class Watermark(Table):
     variance: NonNegativeEach = 0.2
+    kind: Any = None
 
 
 class Agent(Table):
@@ -152,6 +195,7 @@ class Attack(PluginTable):
     sensor: Any = None
     link: Any = None
     car: Whole | None = None
+    actuator: Any = None
     channel: Any = None
     start: Seconds = 30.0
     stop: Seconds | None = None
@@ -179,4 +223,5 @@ class Manoeuvre(Table):
 class Calibration(Table):
     seed: Annotated[Whole, Field(ge=0)] = 0
     precision: Annotated[float, Field(ge=1e-3, le=0.15)] | None = None
+    drives: Literal["auto", "cruise", "varied"] = "auto"
     max_samples: Annotated[NonNegativeFloat, Field(le=1e12)] = 2e8

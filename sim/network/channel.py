@@ -15,9 +15,9 @@ LOST = 1 << 20
 class Channel:
     """A Gilbert-Elliott channel with independent delays.
 
-    The channel is good or bad, and loses a packet with probability `loss_good` or `loss_bad`. At each sample it
+    The channel is good or bad, and loses a packet with probability `loss_good` or `loss_bad`. At each message it
     turns bad with probability `to_bad` and recovers with probability `to_good`. Independent loss never turns bad.
-    A packet is `delays[k]` samples late with probability `odds[k]`.
+    A packet is `delays[k]` samples late with probability `odds[k]`. A message is sent every `period` samples.
     """
 
     loss_good: float = 0.0
@@ -26,14 +26,16 @@ class Channel:
     to_good: float = 1.0
     delays: tuple[int, ...] = (0,)
     odds: tuple[float, ...] = (1.0,)
+    period: int = 1
 
     @property
     def perfect(self) -> bool:
-        return self.loss_good == self.to_bad == 0 and self.delays == (0,)
+        return self.loss_good == self.to_bad == 0 and self.delays == (0,) and self.period == 1
 
     @property
     def lossy(self) -> bool:
-        return self.loss_good > 0 or self.to_bad > 0 or LOST in self.delays
+        """Whether some samples never arrive."""
+        return self.loss_good > 0 or self.to_bad > 0 or LOST in self.delays or self.period > 1
 
     @property
     def latency(self) -> int:
@@ -51,9 +53,11 @@ class Radio:
         self._bounds = np.cumsum(channel.odds)[:-1]
         self._bad = stream.uniform()[0] < channel.to_bad / (channel.to_bad + channel.to_good)
 
-    def draw(self) -> Array:
+    def draw(self, step: int = 0) -> Array:
         """This sample's delay in each trial."""
         channel = self._channel
+        if step % channel.period:
+            return np.full(len(self._bad), LOST)
         turn, lose, wait = self._stream.uniform(3)
         loss: Array | float = channel.loss_good
         if channel.to_bad:

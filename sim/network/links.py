@@ -1,5 +1,6 @@
 """The communication graph, and the links that carry packets over it."""
 
+import math
 from collections import defaultdict
 from functools import cached_property
 from itertools import pairwise
@@ -44,6 +45,10 @@ class Reception(NamedTuple):
     @property
     def lossy(self) -> bool:
         return any(channel.lossy for path in self.paths.values() for channel in path)
+
+    def period(self, source: int) -> int:
+        """The samples between a source's messages."""
+        return math.lcm(*(channel.period for channel in self.paths[source]))
 
     def promptest(self, source: int) -> int:
         """The least delay of a source's packets."""
@@ -109,7 +114,7 @@ class Link:
         hops = [(send_phase(hop), deliver_phase(hop), origins) for hop, origins in self.hops.items()]
         cargo, receiver, radio = self.cargo if tapped else self._sender, self._receiver, self._radio
         for step in steps:
-            delay = radio.draw() if radio else None  # one frame a sample: its packets share their fate
+            delay = radio.draw(step) if radio else None  # one frame a sample: its packets share their fate
             for send, deliver, origins in hops:
                 if tapped:
                     yield clock.at(step, send)

@@ -1,15 +1,15 @@
 """The plant process: it measures at the start of each sample and advances at the end."""
 
 from abc import ABC, abstractmethod
+from typing import Protocol
 
-import numpy as np
-
-from ..arrays import Array, LinearMap, square_root
+from ..arrays import Array
 from ..clock import ADVANCE, MEASURE, Clock, Process
 from ..network.links import Packet, Port
 from ..plan import Plan
 from ..streams import Streams
-from ..system import System
+from .departures import Departures, Draws
+from .sensors import Sensor
 
 
 class Plant(ABC):
@@ -18,6 +18,8 @@ class Plant(ABC):
     state: Array
     readings: Array
     """This sample's honest readings of all the sensors, stacked."""
+    real_sensors: dict[tuple[int, str], Sensor]
+    """Those that are not as the model has them, by agent and channel."""
 
     def __init__(self, inputs: Array, actuators: dict[int, slice], outputs: dict[int, slice]) -> None:
         self.inputs, self.outputs = inputs, outputs
@@ -46,31 +48,11 @@ class Plant(ABC):
         """Move the state to the next sample."""
 
 
-class LinearPlant(Plant):
-    """A `System`, as deviations from a plan. Its first state is `spread` times standard normal numbers."""
+class World(Protocol):
+    """The truth of a scenario. No agent holds it."""
 
-    def __init__(self, system: System, spread: Array, plan: Plan, streams: Streams) -> None:
-        m, (p, q) = len(system.C), system.B.shape
-        work = np.zeros((m + p + q + p, len(streams)))  # one array, so that each equation is one matrix product
-        self._z, self.state, inputs, self._w = np.split(work, np.cumsum([m, p, q]))
-        super().__init__(inputs, system.inputs, system.outputs)
-        self._sensed, self._driving = work[: m + p], work[m:]
-        signs = system.signs[:, None]
-        self._output = signs * system.C
-        self._measure = LinearMap(signs * square_root(system.sensor_noise), self._output)
-        self._advance = LinearMap(system.A, system.B, square_root(system.process_noise))
-        self._planned = plan.select(system.channels)
-        self._process_noise = streams.open("process noise")
-        self._sensor_noise = streams.open("sensor noise")
-        LinearMap(spread)(streams.open("first state").normal(p), out=self.state)
+    @property
+    def departures(self) -> Departures: ...
 
-    def truth(self, step: int) -> Array:
-        return self._output @ self.state + self._planned(step)[:, None]
-
-    def measure(self, step: int) -> Array:
-        self._sensor_noise.normal(out=self._z)
-        return self._measure(self._sensed, offset=self._planned(step))
-
-    def advance(self, step: int) -> None:
-        self._process_noise.normal(out=self._w)
-        self.state[:] = self._advance(self._driving)
+    def start(self, plan: Plan, streams: Streams, draws: Draws, step: int, before: Plant | None) -> Plant:
+        """The plant for a stage that begins at `step`. After a manoeuvre, it goes on from the one `before`."""

@@ -145,4 +145,4 @@ def test_a_tape_longer_than_its_link_has_been_there_is_refused():
 
 def test_the_targets_table_has_the_times_at_which_an_attack_was_on():
     targets = run(quick(attack=[attack(link=[1, 2], start=2.0, stop=7.0, period=4.0)])).targets
-    assert targets.to_numpy().tolist() == [[2, 4, 1, 2, 1], [6, 7, 1, 2, 1]]
+    assert targets.to_numpy().tolist() == [[2, 4, 1, 2, 1, "link"], [6, 7, 1, 2, 1, "link"]]

@@ -1,0 +1,47 @@
+"""A CACC car's running estimate."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from ...sim.arrays import Array
+from .convoy import Estimator, Name, stop_reversing
+from .observer import Observer
+
+_MEASURED = "speed", "gap", "position"
+
+
+class Tracker(Observer, Mapping[Name, Array]):
+    """An observer that knows that cars do not reverse, and that starts from the first readings.
+
+    As a mapping, it gives the present estimate of each state, which cannot be written to.
+    """
+
+    def __init__(self, estimator: Estimator, trials: int, latency: int) -> None:
+        super().__init__(estimator.model, trials, latency)
+        self._estimator = estimator
+        self._motion = 2 * sum(name == "speed" for _, name in estimator.names)
+
+    def __getitem__(self, name: Name) -> Array:
+        estimate = self.now.x[self._estimator.index[name]]
+        estimate.flags.writeable = False
+        return estimate
+
+    def __iter__(self) -> Iterator[Name]:
+        return iter(self._estimator.names)
+
+    def __len__(self) -> int:
+        return len(self._estimator.names)
+
+    def start(self, delay: Array | None, acceleration: Array) -> None:
+        """A car that is not heard at once is taken to move like this one."""
+        model, now = self._estimator.model, self.now
+        readings = dict(zip(model.channels, now.s, strict=True))
+        on_time = dict(zip(model.rows, [True] * len(model.rows) if delay is None else delay == 0, strict=True))
+        for state, (car, name) in zip(now.x, self._estimator.names, strict=True):
+            state[:] = readings.get((model.agent, name), 0) if name in _MEASURED else acceleration
+            if name in _MEASURED and car in on_time:
+                np.copyto(state, readings[car, name], where=on_time[car])
+
+    def constrain(self, estimate: Array) -> None:
+        stop_reversing(speed=estimate[: self._motion : 2], acceleration=estimate[1 : self._motion : 2])

@@ -1,0 +1,26 @@
+"""The distributed law of Zheng, Li, Wang, Cao and Li, for any graph."""
+
+import numpy as np
+from pydantic import NonNegativeFloat, PositiveFloat
+
+from ...sim.arrays import Array
+from .situation import Situation
+
+
+class Consensus:
+    """Sums the errors of position, speed and acceleration over the cars that it hears.
+
+    Each gap between them should be the planned one plus the headway times this car's speed.
+    """
+
+    def __init__(self, kp: PositiveFloat = 1.0, kv: PositiveFloat = 2.0, ka: NonNegativeFloat = 1.0) -> None:
+        self.kp, self.kv, self.ka = kp, kv, ka
+
+    def __call__(self, car: Situation) -> Array:
+        wanted = np.zeros_like(car.speed)
+        for number in car.others or [car.ahead]:  # hearing nobody is an error, which names the car ahead
+            other, planned = car.heard(number), car.planned_to(number)
+            wanted += self.kp * (car.gaps_to(number) - planned.gap - car.places_to(number) * car.headway * car.speed)
+            wanted += self.kv * (other.speed - planned.rate - car.speed)
+            wanted += self.ka * (other.acceleration - planned.curvature - car.acceleration)
+        return wanted

@@ -1,0 +1,18 @@
+"""The leader's law."""
+
+from ...sim.arrays import Array
+from .situation import Situation
+
+BANDWIDTH = 1.0
+"""How fast the leader corrects its speed, in rad/s."""
+
+
+class Cruise:
+    """It follows the plan. Unless it is `alone`, its estimate of its own speed also draws on messages."""
+
+    def __init__(self, alone: bool) -> None:
+        self.alone = alone
+
+    def __call__(self, car: Situation) -> Array:
+        speed, acceleration = car.drive
+        return acceleration + min(BANDWIDTH, 0.3 / car.dt) * (speed - (car.radar if self.alone else car).speed)

@@ -1,0 +1,32 @@
+"""A user's dynamics, behind checks that name them when they go wrong."""
+
+from collections.abc import Callable
+from copy import deepcopy
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+
+from ...sim.world.dynamics import Drive, Moved, PlantStep
+from .guards import blamed, check_result
+
+
+class GuardedDynamics:
+    """For a car they may return just its acceleration over the sample."""
+
+    def __init__(self, name: str, behaviour: Callable[[Any], Any]) -> None:
+        self._who = f"dynamics '{name}'"
+        with blamed(self._who):
+            self._behaviour = deepcopy(behaviour)
+
+    def __call__(self, now: Drive | PlantStep) -> Any:
+        arrays = {each.name: value for each in fields(now) if isinstance(value := getattr(now, each.name), np.ndarray)}
+        with blamed(self._who, now.step):  # with copies, which they may keep or change
+            result = self._behaviour(replace(now, **deepcopy(arrays)))  # type: ignore[arg-type]
+        if isinstance(now, PlantStep):
+            return check_result(self._who, now.step, result, now.state.shape, "(states, trials)")
+        parts = result if isinstance(result, Moved) else [result]
+        checked = [
+            check_result(self._who, now.step, part, now.speed.shape, "one number for each trial") for part in parts
+        ]
+        return Moved(*checked) if isinstance(result, Moved) else now.accelerate(checked[0])

@@ -1,0 +1,47 @@
+"""One real car, from its command to its motion."""
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from .actuators import Actuator
+from .departures import Draws
+from .dynamics import Drive, Moved, engine_lag
+from .road import Load
+
+
+class Body:
+    """`lag` and `delay` are the model's, for where the world has none of its own. It outlasts any manoeuvre."""
+
+    def __init__(self, draws: Draws, car: int, dt: float, lag: float, delay: float, brakes_hold: bool) -> None:
+        self._car, self._dt, self._lag, self._brakes_hold = car, dt, draws("lag", car, lag), brakes_hold
+        self._actuator = self._load = None
+        if delay or draws.has(car, "gain", "delay"):
+            self._actuator = Actuator(draws("gain", car, 1), draws("delay", car, delay), dt)
+        if Load.departs(draws, car):
+            self._load = Load(draws, car, dt)
+        make = draws.departures.dynamics.get(car)
+        self._dynamics = make() if make else engine_lag
+        self._stream = draws.streams.open(f"world dynamics {car}")
+        self._memory: dict[Any, Any] = {}
+        self._level = self._last_load = np.zeros(len(draws.streams))
+
+    @staticmethod
+    def departs(draws: Draws, car: int) -> bool:
+        return draws.has(car, "lag", "gain", "delay") or Load.departs(draws, car) or car in draws.departures.dynamics
+
+    def move(self, step: int, position: Array, speed: Array, acceleration: Array, command: Array) -> Moved:
+        if self._actuator:
+            command = self._actuator(step, command)
+        grade = load = self._level
+        engine = acceleration
+        if self._load:
+            grade, load = self._load(position, speed)
+            engine = acceleration - self._last_load
+            if self._brakes_hold and speed.min() <= 0:
+                held = (speed <= 0) & (command <= 0)
+                load, engine = np.where(held, 0, load), np.where(speed <= 0, acceleration, engine)
+            self._last_load = load
+        numbers = position, speed, engine, command, self._lag, grade, load
+        return self._dynamics(Drive(self._car, step, self._dt, *numbers, self._stream, self._memory))

@@ -1,0 +1,121 @@
+"""Any linear plant."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, LinearMap, square_root
+from ..plan import Plan
+from ..streams import Streams
+from ..system import System
+from .actuators import Actuator
+from .departures import EVERYONE, Departures, Draws, persistence
+from .dynamics import PlantStep, linear
+from .plant import Plant
+from .sensors import Sensor
+
+
+@dataclass(frozen=True, eq=False)
+class Disturbance:
+    """What the model lacks in x⁺: a constant `mean`, and noise of a `covariance` that lasts for so many `seconds`."""
+
+    mean: Array
+    covariance: Array
+    seconds: float
+
+
+@dataclass(frozen=True, eq=False)
+class LinearWorld:
+    """A `System` with its true matrices. The first state is `spread` times standard normal numbers."""
+
+    system: System
+    spread: Array
+    departures: Departures = field(default_factory=Departures)
+    disturbance: Disturbance | None = None
+
+    def start(self, plan: Plan, streams: Streams, draws: Draws, step: int, before: Plant | None) -> Plant:
+        if self.departures or self.disturbance:
+            return DisturbedPlant(self, plan, streams, draws)
+        return LinearPlant(self, plan, streams, draws)
+
+
+class LinearPlant(Plant):
+    """It moves as deviations from a plan."""
+
+    def __init__(self, world: LinearWorld, plan: Plan, streams: Streams, draws: Draws) -> None:
+        system = world.system
+        m, (p, q) = len(system.C), system.B.shape
+        work = np.zeros((m + p + q + p, len(streams)))  # one array, so that each equation is one matrix product
+        self._z, self.state, inputs, self._w = np.split(work, np.cumsum([m, p, q]))
+        super().__init__(inputs, system.inputs, system.outputs)
+        self._sensed, self._driving = work[: m + p], work[m:]
+        signs = system.signs[:, None]
+        self._output = LinearMap(signs * system.C)
+        self._measure = LinearMap(signs * square_root(system.sensor_noise), signs * system.C)
+        self._advance = LinearMap(system.A, system.B, square_root(system.process_noise))
+        self._planned = plan.select(system.channels)
+        self._process_noise = streams.open("process noise")
+        self._sensor_noise = streams.open("sensor noise")
+        LinearMap(world.spread)(streams.open("first state").normal(p), out=self.state)
+        self._channels, self._variances = system.channels, np.diag(system.sensor_noise)
+        self.real_sensors = {
+            name: Sensor(draws, *name, system.dt, variance)
+            for name, variance in zip(system.channels, self._variances, strict=True)
+            if Sensor.departs(draws, *name)
+        }
+
+    def truth(self, step: int) -> Array:
+        return self._output(self.state, offset=self._planned(step))
+
+    def measure(self, step: int) -> Array:
+        self._sensor_noise.normal(out=self._z)
+        readings = self._measure(self._sensed, offset=self._planned(step))
+        if self.real_sensors:
+            for name, variance, truth, reading in zip(
+                self._channels, self._variances, self.truth(step), readings, strict=True
+            ):
+                if name in self.real_sensors:
+                    self.real_sensors[name].read(truth, (reading - truth) / np.sqrt(variance), reading)
+        return readings
+
+    def advance(self, step: int) -> None:
+        self._process_noise.normal(out=self._w)
+        self.state[:] = self._advance(self._driving)
+
+
+class DisturbedPlant(LinearPlant):
+    """A [plant] with real actuators, a disturbance or the user's dynamics."""
+
+    def __init__(self, world: LinearWorld, plan: Plan, streams: Streams, draws: Draws) -> None:
+        super().__init__(world, plan, streams, draws)
+        system, self._dt, self._disturbance = world.system, world.system.dt, world.disturbance
+        owners = [agent for agent, part in system.parts.items() for _ in part.B.T]
+        self._actuators = [Actuator(draws("gain", i, 1), draws("delay", i, 0), self._dt) for i in owners]
+        lags = np.array([draws("lag", agent, 0) for agent in owners])
+        self._kept = persistence(lags, self._dt)
+        self._mean_share, self._lagging = lags * (1 - self._kept) / self._dt, np.zeros_like(lags)
+        self._linear, self._noise = LinearMap(system.A, system.B), LinearMap(square_root(system.process_noise))
+        make = world.departures.dynamics.get(EVERYONE)
+        self._dynamics: Callable[[PlantStep], Array] = make() if make else linear
+        self._stream = draws.streams.open("world dynamics")
+        self._memory: dict[Any, Any] = {}
+        if world.disturbance:
+            self._gusts = draws.streams.open("world disturbance")
+            self._gust = self._gusts.normal(len(self.state))
+            self._colour = LinearMap(square_root(world.disturbance.covariance))
+
+    def advance(self, step: int) -> None:
+        commands = np.array([actuator(step, row) for actuator, row in zip(self._actuators, self.inputs, strict=True)])
+        excess = self._lagging - commands
+        inputs, self._lagging = commands + self._mean_share * excess, commands + self._kept * excess
+        driving = np.vstack([self.state, inputs])
+        now = PlantStep(
+            step, self._dt, self.state.copy(), inputs, lambda: self._linear(driving), self._stream, self._memory
+        )
+        self.state[:] = self._dynamics(now) + self._noise(self._process_noise.normal(len(self.state)))
+        if self._disturbance:
+            kept = persistence(np.array(self._disturbance.seconds), self._dt)
+            self._gust = kept * self._gust + np.sqrt(1 - kept**2) * self._gusts.normal(len(self.state))
+            self.state += self._colour(self._gust, offset=self._disturbance.mean)

@@ -1,0 +1,53 @@
+"""What a real sensor makes of the truth."""
+
+import numpy as np
+
+from ..arrays import Array, kernel
+from .departures import SENSOR_ERRORS, Draws, persistence
+
+MOST_KURTOSIS = 40.0
+
+
+class Sensor:
+    """One channel of one agent:  reading = step · round((scale · truth + bias + noise) / step).
+
+    The noise is a Gauss-Markov process z, stretched to z + c z³ for heavy tails. The standard normal numbers that
+    drive it are those of the model's own noise, so a world and its model can be compared trial by trial.
+    """
+
+    def __init__(self, draws: Draws, agent: int, channel: str, dt: float, noise: float, correlation: float = 0) -> None:
+        def number(error: str, default: float) -> Array:
+            return draws(f"{channel}_{error}", agent, default)
+
+        cubic = _cubic(number("kurtosis", 0))
+        spread = np.sqrt(number("noise", noise) / (1 + 6 * cubic + 15 * cubic**2))
+        step = number("step", 0) * (not draws.streams.quiet)
+        kept = persistence(number("correlation", correlation), dt)
+        self._numbers = np.array(
+            [number("scale", 1), number("bias", 0), step, spread, cubic, kept, np.sqrt(1 - kept**2)]
+        )
+        self._state = draws.streams.open(f"world {channel} error {agent}").normal()[0]
+
+    @staticmethod
+    def departs(draws: Draws, agent: int, channel: str) -> bool:
+        return draws.has(agent, *(f"{channel}_{error}" for error in SENSOR_ERRORS))
+
+    def read(self, truth: Array, normal: Array, out: Array) -> None:
+        _read(self._numbers, self._state, truth, normal, out)
+
+
+def _cubic(kurtosis: Array) -> Array:
+    """The c for which z + c z³ has an excess kurtosis."""
+    c = np.linspace(0, 1, 2001)
+    second, fourth = 1 + 6 * c + 15 * c**2, 3 + 60 * c + 630 * c**2 + 3780 * c**3 + 10395 * c**4
+    return np.interp(kurtosis, fourth / second**2 - 3, c)
+
+
+@kernel
+def _read(numbers: Array, state: Array, truth: Array, normal: Array, out: Array) -> None:
+    scale, bias, step, spread = numbers[0], numbers[1], numbers[2], numbers[3]
+    cubic, kept, fresh = numbers[4], numbers[5], numbers[6]
+    for t in range(len(out)):
+        z = state[t] = kept[t] * state[t] + fresh[t] * normal[t]
+        reading = scale[t] * truth[t] + bias[t] + spread[t] * (z + cubic[t] * z * z * z)
+        out[t] = step[t] * np.rint(reading / step[t]) if step[t] > 0 else reading
