@@ -29,13 +29,13 @@ DRIVES = {
 
 def ours(keys: dict[str, Any], leader: dict[str, Any], duration: float) -> tuple[np.ndarray, ...]:
     """The speeds and gaps as (steps, cars), and the leader's commands."""
-    quiet = {"process_noise": 1e-12, "sensor_noise": 1e-10, "max_acceleration": 10, "max_braking": 12}
+    quiet = {"process_noise": 1e-8, "sensor_noise": 1e-6, "max_acceleration": 10, "max_braking": 12}
     scenario = Scenario(
         duration=duration,
         platoon={"model": "cacc", "size": CARS, "dt": DT, "lag": 0.5, "length": LENGTH} | quiet | keys,
         network={"topology": "PLF"},
         leader=leader,
-        watermark={"variance": 1e-8},
+        watermark={"variance": 1e-6},
         detector={"kind": "chi2", "window": 1},
         calibration={"precision": 0.15},
     )

@@ -10,7 +10,8 @@ def gentle(car: Situation, stiffness: float = 0.4) -> np.ndarray:
     """Follows the car ahead, and never pushes harder than 1.5 m/s² to close a gap. Arrays have an entry a trial."""
     ahead = car.heard(car.ahead)
     error = car.gap - car.planned.gap - car.headway * car.speed
-    wanted = ahead.intention + np.minimum(stiffness * error, 1.5) + 1.2 * (ahead.speed - car.speed)
+    growth = ahead.speed - car.speed - car.headway * car.acceleration
+    wanted = ahead.intention + np.minimum(stiffness * error, 1.5) + 1.2 * growth
     return car.intention + car.dt / car.headway * (wanted - car.intention)
 
 

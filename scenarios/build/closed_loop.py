@@ -42,14 +42,14 @@ def build_loop(scenario: Scenario, network: Network, watermarks: dict[int, Array
     variances = {car: watermarks[car].item() if watermarks else float(fleet.watermark[car]) for car in sources}
     if scenario.platoon.model == "cacc":
         return _cacc(scenario, network, variances)
-    if key := needs_cacc(scenario.platoon):
-        raise InputError(f"this platoon.{key} needs platoon.model = 'cacc'; kinematic cars have the gains of [design]")
     return _kinematic(scenario, sources, variances)
 
 
 def warn_of_idle_keys(scenario: Scenario) -> None:
     """Keys of one vehicle model may stay in a scenario of the other, so that a sweep can compare the two."""
     platoon, design = scenario.platoon, scenario.design
+    if platoon.model != "cacc" and (key := needs_cacc(platoon)):
+        raise InputError(f"this platoon.{key} needs platoon.model = 'cacc'; kinematic cars have the gains of [design]")
     if platoon.model == "cacc":
         idle = [f"design.{key}" for key in design.changed(*type(design).model_fields)]
     else:

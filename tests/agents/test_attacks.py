@@ -146,3 +146,32 @@ def test_a_tape_longer_than_its_link_has_been_there_is_refused():
 def test_the_targets_table_has_the_times_at_which_an_attack_was_on():
     targets = run(quick(attack=[attack(link=[1, 2], start=2.0, stop=7.0, period=4.0)])).targets
     assert targets.to_numpy().tolist() == [[2, 4, 1, 2, 1, "link"], [6, 7, 1, 2, 1, "link"]]
+
+
+PLANT = {"A": [[0.5]], "process_noise": 0, "agent": [{"B": [[1]], "C": [[1]]}]}
+
+
+@pytest.mark.parametrize("kind", FORMULAS)
+def test_an_actuator_attack_follows_the_same_formula(kind):
+    options, formula = FORMULAS[kind]
+    plant, design = PLANT | {"dt": 0.05}, {"K": [[0.0]]}  # so that the command is the watermark alone
+    honest, attacked = (
+        run(quick(plant=plant, design=design, attack=attacks)).states
+        for attacks in ([], [attack(kind, actuator=1, **options)])
+    )
+    commands, x, u = series(honest, "u1"), series(attacked, "x1"), series(attacked, "u1")
+    np.testing.assert_allclose(u[100:], commands[99] if kind == "jam" else formula(commands), atol=1e-12)
+    np.testing.assert_allclose(x[1:], 0.5 * x[:-1] + u[:-1], atol=1e-12)
+
+
+@pytest.mark.parametrize("kind", ["noise", "counterfeit", "drop"])
+def test_a_car_notices_an_attack_on_its_actuator(kind):
+    scenario = quick(
+        platoon__model="cacc",
+        watermark__variance=2.0,
+        attack=[attack(kind, actuator=2)],
+        detector=detectors("innovation"),
+    )
+    rates = study(scenario, 100).rates
+    assert rates.power_low[1] > 1.5 * rates.chance_power_high[1]
+    assert run(scenario).targets.place.tolist() == ["actuator"]
