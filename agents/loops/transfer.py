@@ -65,7 +65,8 @@ class LinearLaw:
 
         Each source's packets are `delays` samples late, so the estimate of the last few samples does without them.
         """
-        readings, own_input, shift = [], np.zeros(len(z), dtype=complex), z[:, None, None]
+        readings: list[tuple[Name, Array]] = []
+        own_input, shift = np.zeros(len(z), dtype=complex), z[:, None, None]
         for estimator, row in self.rows.items():
             model = estimator.model
             F = model.F.toarray()

@@ -47,7 +47,8 @@ class Levels(ABC):
     def drifts(self) -> bool:
         """Whether the statistic is in its top quarter clearly more often in one half of a trial than in the other."""
         growth = np.concatenate(self._growth)
-        return bool(abs(growth.mean()) > max(0.03, 4.5 * growth.std() / np.sqrt(len(growth))))
+        spread = max(growth.std(), 0.14)  # what independent looks would give, since a few trials may agree by luck
+        return bool(abs(growth.mean()) > max(0.03, 4.5 * spread / np.sqrt(len(growth))))
 
     def _at(self, threshold: float) -> Array:
         return self._events[(self._events["low"] <= threshold) & (threshold < self._events["high"])]
