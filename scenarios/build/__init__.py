@@ -1,0 +1,1 @@
+"""From keys to objects: a builder for each table."""
