@@ -31,6 +31,8 @@ class Subcontroller:
         self.controller, self.responder = controller, responder
         self._marker = marker
         self.tests = [RunningTest(test, trials, first_step) for test in tests]
+        raw = [getattr(test.detector, "reads_messages", False) for test in tests]
+        controller.gives_residuals, controller.gives_messages = not all(raw), any(raw)
         self.inbox: Port = {}
         self.action: Action | None = None
         self.watermark: Array

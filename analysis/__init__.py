@@ -3,6 +3,7 @@
 from .checks.check import Check, check, speed_gain
 from .reports.report import report
 from .results.result_types import Detection, Run, Study, load_result
+from .runs.log_noise import with_noise_of
 from .runs.monitor import Decision, Monitor, detect
 from .runs.run import run
 from .studies.roc import Roc, roc
@@ -28,4 +29,5 @@ __all__ = [
     "study",
     "undetected_gap_error",
     "watermark_cost",
+    "with_noise_of",
 ]

@@ -63,7 +63,7 @@ FACTORS: dict[str, dict[str, Keys]] = {
         "consensus": cacc(controller="consensus", positions=True),
         "idm": cacc(controller="idm"),
     },
-    "detector": each("detector.kind", "wishart", "innovation", "chi2", "cusum", "mewma"),
+    "detector": each("detector.kind", "wishart", "innovation", "robust", "likelihood", "chi2", "cusum", "mewma"),
     "leader": {
         "constant": {},
         "sine": {"leader": {"profile": "sine", "amplitude": 3.0, "period": 10.0}},
@@ -82,7 +82,12 @@ FACTORS: dict[str, dict[str, Keys]] = {
         "road": {"world.preset": "road"},
     },
     "messages": {"every sample": {}, "every other": {"network.period": 0.1}},
-    "watermark": {"white": {}, "the user's": {"watermark.kind": coin}},
+    "watermark": {
+        "white": {},
+        "band": {"watermark": {"spectrum": "band", "variance": 0.02}},
+        "optimal": {"watermark.spectrum": "optimal"},
+        "the user's": {"watermark.kind": coin},
+    },
     "sharing": each("network.sharing", "direct", "relay"),
     "response": each("response.kind", "none", "fallback"),
 }

@@ -1,6 +1,6 @@
 """The detection figures of docs/results.md, as Markdown.
 
-python benchmarks/detection.py [attacks] [cases] [jumps] [textbook] [networks]
+python benchmarks/detection.py [attacks] [cases] [jumps] [textbook] [optimal] [networks]
                                [hourly] [attribution] [fallback] [manoeuvres]
 """
 
@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from printed import keys_of, span, table
 from wakemark.analysis import run, study
 from wakemark.scenarios import Scenario, load
 
@@ -42,23 +43,12 @@ ATTACKS: list[dict[str, Any]] = [
 ]
 
 
-def table(header: list[str], rows: Any) -> None:
-    print(f"\n| {' | '.join(header)} |\n{'|---' * len(header)}|")
-    for row in rows:
-        print(f"| {' | '.join(f'{x:.2f}' if isinstance(x, float) else str(x) for x in row)} |", flush=True)
-
-
-def span(values: pd.Series, digits: int = 3) -> str:
-    return f"{values.min():.{digits}f} to {values.max():.{digits}f}"
-
-
 def attacks() -> None:
     scenario = BASE.set({"detector": [*BOTH, TEXTBOOK, *({"kind": kind} for kind in KINDS[3:])]})
 
     def row(attack: dict[str, Any]) -> list[Any]:
         rates = study(scenario.set({"attack": [attack]}), 1000).rates
-        keys = ", ".join(f"{key}={value!r}".replace("'", '"').replace("True", "true") for key, value in attack.items())
-        return [f"`{keys}`", *rates.groupby("detector", sort=False).power.max()]
+        return [keys_of(attack), *rates.groupby("detector", sort=False).power.max()]
 
     table(["Attack", *KINDS], map(row, ATTACKS))
     rates = study(scenario, 2000).rates
@@ -120,6 +110,28 @@ def textbook() -> None:
         ["Watermark variance", "Power", "By the theorems", "Mean of x² + u²", "By the theorems"],
         (row(*each) for each in published),
     )
+
+
+def optimal() -> None:
+    agent = {"B": [[0], [1]], "C": [[1, 0]], "sensor_noise": 1.0}
+    tests = [each | {"window": 1, "alpha": 0.005} for each in ({"kind": "likelihood"}, TEXTBOOK)]
+    scenario = Scenario(
+        duration=400,
+        plant={"A": [[1, 1], [0, 1]], "process_noise": 0.8, "agent": [agent]},
+        design={"estimate": "filtered"},
+        detector=tests,
+    )
+
+    def row(spectrum: str, *published: float) -> list[Any]:
+        marked = scenario.set({"watermark": {"spectrum": spectrum, "cost": 10.0}})
+        replay = {"kind": "replay", "sensor": 1, "lag": 200, "start": 200}
+        power = study(marked.set({"attack": [replay]}), 20_000).rates.power
+        states = run(marked.set({"duration": 100_000})).states
+        found = states.eval("x1 ** 2 + x2 ** 2 + u1 ** 2").mean(), *power
+        return [spectrum, *(f"{ours:.3f} ({theirs})" for ours, theirs in zip(found, published, strict=True))]
+
+    rows = ("white", 33.10, 0.062, 0.040), ("optimal", 33.10, 0.098, 0.073)
+    table(["Watermark", "Cost", "Power of `likelihood`", "Power of `chi2`, told"], (row(*each) for each in rows))
 
 
 def networks() -> None:
@@ -197,6 +209,6 @@ def manoeuvres() -> None:
 
 
 if __name__ == "__main__":
-    for figures in attacks, cases, jumps, textbook, networks, hourly, attribution, fallback, manoeuvres:
+    for figures in attacks, cases, jumps, textbook, optimal, networks, hourly, attribution, fallback, manoeuvres:
         if figures.__name__ in sys.argv or len(sys.argv) == 1:
             figures()

@@ -134,6 +134,7 @@ def detect(
     log: Annotated[Path, Argument(help="One agent's watermark and received readings, a row a sample.")],
     agent: Annotated[int, Option(metavar="I", help="Whose log it is.")],
     time: Time = None,
+    honest: Annotated[Path | None, Option(metavar="LOG", help="An unattacked log that sets the noise model.")] = None,
     changes: Set = None,
     out: Out = None,
     table_format: Format = "parquet",
@@ -144,7 +145,7 @@ def detect(
     with reporting():
         from .. import analysis
 
-        result = analysis.detect(_scenario(scenario, changes), log, agent, time)
+        result = analysis.detect(_scenario(scenario, changes), log, agent, time, honest=honest)
         if out:
             result.save(out, table_format, overwrite)
             say(f"Saved in {out}")

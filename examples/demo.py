@@ -1,4 +1,4 @@
-"""The paper's experiment: one run, its figure, and a small study."""
+"""The paper's experiment: one run, its figure, and a small study. Then a run on the road."""
 
 from pathlib import Path
 
@@ -16,4 +16,8 @@ for car, ax in enumerate(axes, 1):
     attacked.plot.statistics(car, honest=honest, ax=ax).label_outer()
 Path("out").mkdir(exist_ok=True)
 figure.savefig("out/demo.png", dpi=120)
-print("The figure is in out/demo.png")
+print("The figure is in out/demo.png", end="\n\n")
+
+print("Now real cars, whose engines, sensors and road differ from the model. Car 3's radar drifts.")
+drift = {"kind": "ramp", "sensor": 3, "channel": "gap", "rate": 0.5, "start": 30}
+print(run(load("road").set({"attack": [drift], "response.kind": "fallback"})))

@@ -24,7 +24,7 @@ def values_kept(stage: Stage) -> int:
         m = len(model.channels)
         values += m * (12 + 2 * stage.network.latency(agent))
         for test in stage.tests.get(agent, ()):
-            values += test.window * getattr(test.detector, "width", 4 * m)
+            values += test.window * getattr(test.detector, "width", 4 * m) + getattr(test.detector, "state_size", 0)
     return values
 
 

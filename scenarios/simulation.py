@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -22,6 +23,8 @@ from ..sim.streams import Streams
 from ..sim.world.actuators import CommandWire
 from ..sim.world.departures import Draws
 from ..sim.world.plant import Plant, World
+from ..sim.world.platoon import Platoon
+from ..sim.world.recorded import RecordedWorld
 
 
 class Diverged(InputError):
@@ -61,6 +64,7 @@ class Stage:
         """An agent for this stage, given those of the stage `before`. One whose null hypothesis a manoeuvre left
         as it was goes on, with its tests."""
         controller = self.loop.controller(number, self.plan, trials, self.network.reception(number))
+        controller.coasts = isinstance(self.world, RecordedWorld)
         responder = Responder(self.response) if self.response else None
         if old := before.get(number):
             controller, responder = controller.succeeding(old.controller), old.responder
@@ -158,8 +162,9 @@ class Simulation:
             return self.agents[agent].inbox[agent].values
 
         insider, loop = self.agents.get(attack.car or 0), self.stage.loop
+        ahead = {car: other for other, car in pairwise(loop.models)} if isinstance(self.plant, Platoon) else {}
         watermark = (lambda: insider.watermark) if insider else None
-        return Access(port, loop.models, watermark, overhear, partial(loop.outlook, plan=self.stage.plan))
+        return Access(port, loop.models, watermark, overhear, partial(loop.outlook, plan=self.stage.plan), ahead)
 
 
 class _Twin:

@@ -6,12 +6,16 @@ import pytest
 from combinations import FACTORS, covering, examine
 
 CASES = covering()
-CHEAP = [
-    case
-    for case in CASES
-    if case["size"] == "3" and case["world"] != "road" and case["cars"] in ("cacc", "idm", "consensus")
-]
-QUICK = CHEAP[:4]
+
+
+def cost(case):
+    """Roughly: each lineup is calibrated, on three drives in a rough world, and twice with a plug-in."""
+    lineups = 1 + len(FACTORS["manoeuvre"][case["manoeuvre"]].get("manoeuvre", ()))
+    rough, plugin = case["world"] != "exact" or case["detector"] == "robust", case["watermark"] == "the user's"
+    return lineups * int(case["size"]) * (1 + 2 * rough) * (1 + plugin) * (1 + (case["topology"] == "full"))
+
+
+QUICK = sorted((case for case in CASES if case["cars"] not in ("path", "flatbed")), key=cost)[:3]
 
 
 def test_every_pair_of_choices_is_covered():

@@ -12,7 +12,7 @@ from support import ROOT, attack, quick
 from typer.testing import CliRunner
 from wakemark import analysis
 from wakemark.cli.commands import app
-from wakemark.scenarios import Scenario, experiment
+from wakemark.scenarios import Scenario, designs
 from wakemark.scenarios.calibration import stealth, thresholds
 from wakemark.scenarios.keys import schema
 from wakemark.scenarios.keys.validation import Table
@@ -34,7 +34,7 @@ def in_haste(tmp_path, monkeypatch):
     monkeypatch.setattr(thresholds, "FINE", 0.15)
     monkeypatch.setattr(thresholds, "COARSE", 0.15)
     monkeypatch.setattr(stealth, "TRIALS", 40)
-    monkeypatch.setattr(experiment, "_recent", {})
+    monkeypatch.setattr(designs, "_recent", {})
     yield
     plt.close("all")
 

@@ -2,8 +2,10 @@
 
 from typing import Any
 
-from .forgeries import Counterfeit, Insider, Stealthy
+from .forgeries import Counterfeit, Insider
+from .ghost import Ghost
 from .simple import bias, constant, drop, jam, noise, ramp, random, scale, sine
+from .stealthy import Stealthy
 from .tapes import Delay, Freeze, Replay
 
 ATTACKS: dict[str, Any] = {
@@ -22,4 +24,5 @@ ATTACKS: dict[str, Any] = {
     "counterfeit": Counterfeit,
     "stealthy": Stealthy,
     "insider": Insider,
+    "ghost": Ghost,
 }

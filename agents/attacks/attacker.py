@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from ...sim.arrays import Array
-from ...sim.clock import ACTUATOR_HOP, Clock, Process, attack_phase
+from ...sim.clock import ACTUATE, ACTUATOR_HOP, Clock, Process, attack_phase
 from ...sim.network.channel import LOST
 from ...sim.network.links import Packet, Port
 from ...sim.streams import Stream, Streams
@@ -60,6 +60,11 @@ class Access(NamedTuple):
     """The values of an agent's latest message."""
     outlook: Callable[[Sequence[Name]], Outlook]
     """The public model of how some channels go on."""
+    ahead: dict[int, int]
+
+    def named(self, agent: int, message: Array) -> dict[str, Array]:
+        names = [name for source, name in self.models[agent].channels if source == agent]
+        return dict(zip(names, message.copy(), strict=True))
 
 
 class Twin(Protocol):
@@ -103,8 +108,6 @@ class Attacker:
             self.active = schedule.active(step, self.onset) & bool(taps)
             if step >= schedule.stop:
                 return
-            if self._forecaster and taps and step > first:
-                self._forecaster.advance(step, access.overhear)
             seen: list[Signal] = []
             for hop, here in by_hop.items():
                 if hop:
@@ -120,6 +123,9 @@ class Attacker:
                         with blamed(self._who, step):
                             listen(signal)
             seen.clear()  # its signals refer back to it, and such a cycle would keep their arrays
+            if self._forecaster and taps:
+                yield clock.at(step, ACTUATE)
+                self._forecaster.hear(step, access.overhear)
 
     def _watch(self, step: int, taps: list[Tap], access: Access) -> None:
         assert self._trigger
@@ -154,6 +160,9 @@ class Attacker:
             simulated=partial(self._simulated, step, tap, rows),
             watermark=access.watermark().copy() if access.watermark else None,
             forecast=forecaster.forecast(tap.origin, channels, values) if forecaster else None,
+            ahead=access.ahead.get(tap.origin),
+            overheard=lambda agent: access.named(agent, access.overhear(agent)),
+            imagined=lambda agent: access.named(agent, self._twin.message(step, agent)),
         )
 
     def _simulated(self, step: int, tap: Tap, rows: list[int]) -> Array:

@@ -1,5 +1,6 @@
 """An attacker's running prediction of the channels that it forges."""
 
+from collections import deque
 from collections.abc import Callable, Sequence
 from functools import partial
 
@@ -7,8 +8,12 @@ import numpy as np
 
 from ...sim.arrays import Array, LinearMap, square_root
 from ...sim.streams import Stream
+from ..estimators.convoy import stop_reversing
 from ..estimators.outlook import Name, Outlook
 from .signal import Forecast
+
+WARM_UP = 100
+"""The samples that are kept for the forecaster of the next lineup."""
 
 
 class Forecaster:
@@ -27,19 +32,29 @@ class Forecaster:
         self._state: Array | None = None
         self._expected: Array
         self._surprises: Array | None = None
+        self._past: deque[tuple[int, Array]] = deque(maxlen=WARM_UP)
+        if before and before._outlook.channels == outlook.channels:
+            for step, readings in before._past:
+                self._take(step, readings)
 
-    def advance(self, step: int, overhear: Callable[[int], Array]) -> None:
-        """Move on to `step`, while the agents' latest messages are still those of the step before."""
-        outlook = self._outlook
-        readings = np.vstack([overhear(agent) for agent in dict(outlook.channels)])
+    def hear(self, step: int, overhear: Callable[[int], Array]) -> None:
+        """Take this step's messages, and move on to the next."""
+        readings = np.vstack([overhear(agent) for agent in dict(self._outlook.channels)])
         for name, values in self._told.items():
             readings[self._rows[name]] = values
-        if self._state is None:
-            self._state = LinearMap(outlook.start)(readings - outlook.plan(step - 1)[:, None])
-            self._expected = self._predict(self._state, offset=outlook.plan(step - 1))
-        self._state = self._move(np.vstack([self._state, readings - self._expected]))
-        self._expected = self._predict(self._state, offset=outlook.plan(step))
+        self._take(step, readings)
         self._told, self._surprises = {}, None
+
+    def _take(self, step: int, readings: Array) -> None:
+        outlook = self._outlook
+        self._past.append((step, readings))
+        if self._state is None:
+            self._state = LinearMap(outlook.start)(readings - outlook.plan(step)[:, None])
+            self._expected = self._predict(self._state, offset=outlook.plan(step))
+        self._state = self._move(np.vstack([self._state, readings - self._expected]))
+        if outlook.cars:
+            stop_reversing(self._state[: 2 * outlook.cars : 2], self._state[1 : 2 * outlook.cars : 2])
+        self._expected = self._predict(self._state, offset=outlook.plan(step + 1))
 
     def forecast(self, origin: int, channels: Sequence[str], values: Array) -> Forecast:
         rows = [self._rows[origin, name] for name in channels]

@@ -1,9 +1,6 @@
 """Attacks that use the model."""
 
-from typing import Annotated, Literal
-
 import numpy as np
-from pydantic import Field
 
 from ...sim.arrays import Array, LinearMap, square_root
 from ..estimators.local_model import LocalModel
@@ -50,19 +47,3 @@ class Insider:
         names = [name for source, name in model.channels if source == model.agent]
         lie = {**dict(zip(names, self._shown, strict=True)), "acceleration": np.full(len(signal.active), self.value)}
         return signal.values + np.array([lie[name] for name in signal.channels])
-
-
-class Stealthy:
-    """Adds the largest offset that raises the alarm rate by no more than `risk`; `sign` gives its direction.
-
-    Before the trials, the attacker tries offsets of many sizes and rise times against its own simulation of the loop
-    and its tests, and keeps the best in `size` and `rise`.
-    """
-
-    def __init__(self, risk: Annotated[float, Field(ge=0.01, lt=1)] = 0.05, sign: Literal[1, -1] = 1) -> None:
-        self.risk, self.sign = risk, sign
-        self.size: Array | float = 0.0
-        self.rise: Array | float = 1.0
-
-    def __call__(self, signal: Signal) -> Array:
-        return signal.values + self.sign * self.size * np.minimum((signal.elapsed + signal.dt) / self.rise, 1)

@@ -16,6 +16,10 @@ class Forecast(NamedTuple):
     """A random departure from it, as large as honest ones are."""
 
 
+def _nothing(agent: int) -> dict[str, Array]:
+    return {}
+
+
 @dataclass(eq=False)
 class Signal:
     """One agent's readings at one tap and one sample. An attack returns what they should be instead."""
@@ -47,6 +51,12 @@ class Signal:
     """The compromised car's watermark, for an attack with the key `car`."""
     forecast: Forecast | None = None
     """For an attack whose `seamless` is true: how these channels would go on from all that has been sent."""
+    ahead: int | None = None
+    """The car ahead of the origin."""
+    overheard: Callable[[int], dict[str, Array]] = field(kw_only=True, default=_nothing)
+    """An agent's latest message, by channel. On a link it is this sample's, and at a sensor the last one's."""
+    imagined: Callable[[int], dict[str, Array]] = field(kw_only=True, default=_nothing)
+    """That message in the attacker's own simulation."""
     dropped: Array | bool = field(default=False, init=False)
 
     @property

@@ -1,5 +1,6 @@
 """A CACC car's controller."""
 
+from dataclasses import replace
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -14,16 +15,19 @@ from ..estimators.evidence import Evidence
 from ..estimators.observer import Moment
 from ..estimators.tracker import Tracker
 from ..laws.pilot import Law, Pilot
+from ..laws.ploeg import Cacc
 from ..laws.situation import Situation
 from ..null import Sample
-from ..responses.responder import Action
+from ..responses.responder import Action, Detour
 from .controller import Controller
+from .radarless import Radarless
 from .silence import Silence
 
 TIMEOUT = 1.0
 """After this many seconds without a packet from a car that its law uses, a car drives by radar."""
 PARKING_SPEED, PARKING_INTENTION, PARKING_BRAKE = 0.1, 0.05, -0.5
 """A car that is slower than this, and intends less than this, holds this brake, with no watermark."""
+_NONE = np.zeros((0, 0))
 
 
 class Design(NamedTuple):
@@ -38,6 +42,8 @@ class Design(NamedTuple):
     relied_on: tuple[int, ...]
     """The cars whose messages `law` uses."""
     by_position: bool
+    """Whether `law` uses positions."""
+    without_radar: Cacc
 
     @property
     def estimators(self) -> list[Estimator]:
@@ -61,6 +67,8 @@ class CaccController(Controller):
         self._alone = np.zeros(trials, dtype=bool)
         self._settled: Moment | None = None
         self._intention, self._acceleration = np.zeros((2, trials))
+        self._radarless: Radarless | None = None
+        self._inbox: Port = {}
         self._started = False
 
     def message(self, sensed: Packet) -> Packet:
@@ -79,12 +87,16 @@ class CaccController(Controller):
             if not self._started:
                 self._own.start(own_delay, self._acceleration)
             self._own.observe(own_delay)
-        self._started = True
+        self._started, self._inbox = True, inbox
         self._listen(inbox)
         self._settled = self._all.observe(delay)
         if self._settled is None:
             return None
-        return self._evidence.sample(step - self.latency, self._settled, self._watermarks[0])
+        if self.gives_residuals:
+            sample = self._evidence.sample(step - self.latency, self._settled, self._watermarks[0])
+        else:
+            sample = Sample(step - self.latency, self._watermarks[0], _NONE, _NONE, None, None)
+        return sample.with_messages(self._settled.s, self._settled.heard)
 
     def act(self, step: int, action: Action | None) -> Array:
         car = self.model.agent
@@ -94,10 +106,14 @@ class CaccController(Controller):
         for tracker in self._trackers:
             tracker.now.u[:] = applied
             tracker.advance()
-        if self._settled:
+        if self._settled and self.gives_residuals:
             self._evidence.advance(self._settled)
         self._acceleration = self._own[car, "acceleration"]
-        self._intention = self._intend(step, action).clip(*self._limits)
+        if isinstance(action, Detour) and self._design.convoy.ahead.get(car) in self.model.rows:
+            self._radarless = self._radarless or Radarless(self._design.convoy, car, self.reception, len(applied))
+            self._radarless.follow(self._inbox, applied)
+        if not self.coasts:
+            self._intention = self._intend(step, action).clip(*self._limits)
         return applied
 
     def succeeding(self, old: Controller) -> Controller:
@@ -138,5 +154,15 @@ class CaccController(Controller):
         intention = self._law(situation)
         alone = self._alone if action is None else self._alone | action.distrust.any(axis=0)
         if self._spare and alone.any():
-            return np.where(alone, self._spare(situation), intention)
+            intention = np.where(alone, self._spare(situation), intention)
+        if self._radarless and isinstance(action, Detour) and action.doubts_radar.any():
+            return np.where(action.doubts_radar, self._without_radar(situation, action, intention), intention)
         return intention
+
+    def _without_radar(self, situation: Situation, action: Action, usual: Array) -> Array:
+        """Ploeg's law on positions. Where the messages are in doubt too, or silent, the more cautious law wins."""
+        assert self._radarless
+        seat = replace(self._seat, sources=(situation.ahead, situation.number))
+        wanted = self._design.without_radar(replace(situation, _seat=seat, _heard=self._radarless.estimates))
+        unsure = action.distrust.any(axis=0) | (self._radarless.silence > to_steps(TIMEOUT, seat.dt))
+        return np.where(unsure, np.minimum(wanted, usual), wanted)

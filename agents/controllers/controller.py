@@ -21,6 +21,10 @@ class Controller(ABC):
     def __init__(self, model: LocalModel, reception: Reception) -> None:
         self.model, self.reception = model, reception
         self.latency = reception.latency
+        self.gives_residuals, self.gives_messages = True, False
+        """What the agent's tests need in a sample."""
+        self.coasts = False
+        """Whether the car is a recorded one, to which the agent adds only its watermark."""
         self._watermarks: deque[Array] = deque(maxlen=self.latency + 1)
 
     def message(self, sensed: Packet) -> Packet:
@@ -66,7 +70,7 @@ class LinearController(Controller):
         self._deviation = LinearMap(np.diag(model.signs))
         self._offset = plan.select(model.channels, scale=-model.signs)
         self._feedback = LinearMap(model.K)
-        self._correction = None if model.J is None else LinearMap(model.K @ model.J)
+        self._correction = None if model.J is None else LinearMap(model.direct)
         self._observer = Observer(model, trials, self.latency)
         self._wary: Observer | None = None
 
@@ -78,7 +82,10 @@ class LinearController(Controller):
             return None
         heard = settled.heard
         deviation = settled.s if heard is None else settled.s * heard
-        return Sample(step - self.latency, self._watermarks[0], deviation, settled.r, heard, heard)
+        sample = Sample(step - self.latency, self._watermarks[0], deviation, settled.r, heard, heard)
+        if self.gives_messages:
+            sample.with_messages(self._deviation(settled.s - self._offset(sample.step)[:, None]), heard)
+        return sample
 
     def act(self, step: int, action: Action | None) -> Array:
         now = self._observer.now

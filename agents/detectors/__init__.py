@@ -4,6 +4,16 @@ from typing import Any
 
 from .baselines import Chi2, Cusum, Mewma
 from .innovation import Innovation
+from .likelihood import Likelihood
+from .robust import Robust
 from .wishart import Wishart
 
-DETECTORS: dict[str, Any] = {"wishart": Wishart, "innovation": Innovation, "chi2": Chi2, "cusum": Cusum, "mewma": Mewma}
+DETECTORS: dict[str, Any] = {
+    "wishart": Wishart,
+    "innovation": Innovation,
+    "robust": Robust,
+    "likelihood": Likelihood,
+    "chi2": Chi2,
+    "cusum": Cusum,
+    "mewma": Mewma,
+}

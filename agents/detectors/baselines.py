@@ -1,6 +1,5 @@
 """Classical detectors, on the innovations of a Kalman filter. Only with `knows_watermark` is it told the watermark."""
 
-from functools import reduce
 from typing import Annotated
 
 import numpy as np
@@ -10,15 +9,10 @@ from scipy.special import log_ndtr
 from ...sim.arrays import Array
 from ..null import Sample, View
 from .filter_bank import FilterBank
-from .sliding import SlidingSum
+from .sliding import SlidingSum, add_rows
 
 SLOW_DRIFT = 0.2
 """With less drift than this, a cumulative sum is still far from its steady state when the first window is full."""
-
-
-def _add_rows(rows: Array) -> Array:
-    """In order. NumPy's own sum would pair them up in a batch of one, and so round that trial differently."""
-    return reduce(np.add, rows)
 
 
 class _Baseline:
@@ -30,7 +24,7 @@ class _Baseline:
     def _energy(self, sample: Sample) -> Array:
         """The sample's χ² value. A missing innovation counts as its expectation."""
         white, present = self._bank.update(sample)
-        return _add_rows(white**2 if present is None else white**2 + ~present)
+        return add_rows(white**2 if present is None else white**2 + ~present)
 
 
 class Chi2(_Baseline):
@@ -104,4 +98,4 @@ class Mewma(_Baseline):
         weight = self._weight
         self._mean += weight * (self._bank.update(sample)[0] - self._mean)
         self._variance = (1 - weight) ** 2 * self._variance + weight**2
-        return _add_rows(self._mean**2) / self._variance
+        return add_rows(self._mean**2) / self._variance

@@ -1,7 +1,9 @@
 """A detector, a detector with a threshold, and one at work on a batch of trials."""
 
+from collections.abc import Iterable
 from copy import deepcopy
 from dataclasses import dataclass
+from itertools import compress
 from typing import Protocol, runtime_checkable
 
 import numpy as np
@@ -44,6 +46,27 @@ class Accumulating(Protocol):
         """Called as the first sample that counts arrives. Unless `settled`, those before came from a new observer."""
 
 
+@runtime_checkable
+class Naming(Protocol):
+    """A detector that names channels, and knows when it is blind."""
+
+    channels: tuple[tuple[int, str], ...]
+    blamed: Array
+    """For each of the `channels` and each trial: whether it is the false one, or one of those that may be."""
+
+    @property
+    def blind(self) -> Array: ...
+
+    def judge(self, threshold: float) -> None:
+        """Bring `blamed` and `evidence` up to date."""
+
+
+def blame_text(channels: Iterable[tuple[int, str]]) -> str:
+    """Blamed channels as the tables write them."""
+    names = sorted(f"{name}_{source}" for source, name in channels)
+    return " ".join(["one of", *names] if len(names) > 1 else names)
+
+
 @dataclass(frozen=True, eq=False)
 class Test:
     """One agent's detector, ready to be copied, with its threshold."""
@@ -67,6 +90,7 @@ class RunningTest:
         self.statistic = np.zeros(trials)
         self.deciding = False
         self._first_step, self._first_decision = first_step, first_step + test.window - 1
+        self.naming = self.detector if isinstance(self.detector, Naming) else None
         self._blame = None
         if not hasattr(self.detector, "evidence") and np.isfinite(test.threshold):
             self._blame = ResidualEnergy(test.view, test.window, trials)
@@ -78,6 +102,8 @@ class RunningTest:
         self.deciding = sample.step >= self._first_decision
         if self._blame:
             self._blame.update(sample)
+        if self.naming and self.test.threshold < np.inf:
+            self.naming.judge(self.test.threshold)
 
     @property
     def alarm(self) -> Array:
@@ -95,3 +121,12 @@ class RunningTest:
     def named(self, trial: int) -> str:
         """The suspects of one trial, as the tables write them."""
         return " ".join(map(str, sorted(np.compress(self.suspects[:, trial], self.test.view.sources))))
+
+    def blamed(self, trial: int) -> str:
+        """The channels that the current alarm of one trial blames, if the detector can tell."""
+        if not (self.naming and self.alarm[trial]):
+            return ""
+        return blame_text(compress(self.naming.channels, self.naming.blamed[:, trial]))
+
+    def is_blind(self, trial: int) -> bool:
+        return bool(self.naming and self.naming.blind[trial])

@@ -1,5 +1,6 @@
 """Sums over a sliding window."""
 
+from functools import reduce
 from itertools import cycle
 
 import numpy as np
@@ -17,6 +18,11 @@ would stay in the sum after the attack had passed.
 def clip(standardised: Array) -> Array:
     """Hold values within `LOUDEST`, in place."""
     return np.clip(standardised, -LOUDEST, LOUDEST, out=standardised)
+
+
+def add_rows(rows: Array) -> Array:
+    """In order. NumPy's own sum would pair them up in a batch of one, and so round that trial differently."""
+    return reduce(np.add, rows)
 
 
 class SlidingSum:

@@ -72,9 +72,11 @@ class Estimator:
     each position is carried on by the speed.
     """
 
-    def __init__(self, convoy: Convoy, agent: int, sources: Sequence[int], cars: Sequence[int]) -> None:
+    def __init__(
+        self, convoy: Convoy, agent: int, sources: Sequence[int], cars: Sequence[int], gaps: bool = True
+    ) -> None:
         moving = [(car, name) for car in cars for name in ("speed", "acceleration")]
-        moving += [(car, "gap") for car in sources if convoy.ahead.get(car) in cars]
+        moving += [(car, "gap") for car in sources if gaps and convoy.ahead.get(car) in cars]
         moving += [name for car in sources for name in convoy.queue(car)]
         held = [(car, "command") for car in sources if car != agent]
         held += [(car, "position") for car in sources if convoy.receiver]

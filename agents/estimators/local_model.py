@@ -33,6 +33,11 @@ class LocalModel:
     J: Array | None = None
     """If given, the agents control from the filtered estimate x̂ + J r, and L = F J."""
 
+    @property
+    def direct(self) -> Array:
+        """What the residual adds to the input at once."""
+        return self.K @ (0 * self.L if self.J is None else self.J)
+
     @cached_property
     def rows(self) -> dict[int, slice]:
         """Each source's rows of s."""

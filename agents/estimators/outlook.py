@@ -22,3 +22,5 @@ class Outlook(NamedTuple):
     plan: Plan
     start: Array
     """A first x, from the first s − plan."""
+    cars: int = 0
+    """The cars, which cannot reverse, with whose speeds and accelerations x begins."""

@@ -12,6 +12,10 @@ from .outlook import Outlook
 
 MEMORY, SPREAD = 1.0, 0.1
 """An intention is expected to fade over this many seconds, and to wander by this much (m/s²) at a cruise."""
+PATIENCE, LOAD = 20.0, 0.02
+"""The seconds over which a slope is expected to fade, and its size in m/s²."""
+MISMATCH_TIME = 5.0
+"""The seconds over which a forged mismatch of positions and gap returns to that on the tape."""
 
 
 def overheard(convoy: Convoy, cars: Sequence[int]) -> Outlook:
@@ -20,13 +24,18 @@ def overheard(convoy: Convoy, cars: Sequence[int]) -> Outlook:
     names = [(car, name) for car in cars for name in ("speed", "acceleration")]
     names += [(car, "gap") for car in cars if convoy.ahead.get(car) in cars]
     names += [name for car in cars for name in convoy.queue(car)]
+    names += [(car, "load") for car in cars]
     F, pushes, noise = motion(convoy, names, heard=cars)
+    for car in cars:
+        load, kept = names.index((car, "load")), np.exp(-convoy.dt / PATIENCE)
+        F[names.index((car, "speed")), load], F[load, load] = convoy.dt, kept
+        noise[load, load] = LOAD**2 * (1 - kept**2)
     noise += sum(convoy.watermarks[car] * np.outer(push, push) for car, push in pushes.items())
     tested = [row for row, name in enumerate(channels) if name[1] != "acceleration" and name in names]
     held = [row for row in range(len(channels)) if row not in tested]
     moving, n = slice(len(names)), len(names) + len(held)
     A, C, K = np.zeros((n, n)), np.zeros((len(channels), n)), np.zeros((n, len(channels)))
-    variances = np.full(len(channels), convoy.sensor_noise)
+    variances, lengths = np.full(len(channels), convoy.sensor_noise), np.zeros(len(channels))
     A[moving, moving] = F
     C[tested, [names.index(channels[row]) for row in tested]] = 1
     seen, Z = C[tested, moving], convoy.sensor_noise * np.eye(len(tested))
@@ -35,7 +44,13 @@ def overheard(convoy: Convoy, cars: Sequence[int]) -> Outlook:
     for state, row in enumerate(held, len(names)):
         car, name = channels[row]
         C[row, state] = A[state, state] = K[state, row] = 1
-        if name == "position":
+        if name == "position" and (car, "gap") in names:  # its state is how far the positions disagree with the gap
+            ahead = channels.index((convoy.ahead[car], "position"))
+            C[row] += C[ahead] - C[channels.index((car, "gap"))]
+            A[state, state] = K[state, row] = np.exp(-convoy.dt / MISMATCH_TIME)
+            K[state, ahead] = -K[state, row]
+            lengths[row] = lengths[ahead] - convoy.vehicles[convoy.ahead[car]].length
+        elif name == "position":
             A[state, [names.index((car, "speed")), names.index((car, "acceleration"))]] = convoy.transitions[car][0, :2]
         if name == "acceleration":
             A[state, state] = K[state, row] = np.exp(-convoy.dt / MEMORY)
@@ -44,4 +59,13 @@ def overheard(convoy: Convoy, cars: Sequence[int]) -> Outlook:
     covariance = np.diag(variances)
     error = solve_discrete_lyapunov(F + gain @ seen, noise + gain @ Z @ gain.T)
     covariance[np.ix_(tested, tested)] += seen @ error @ seen.T
-    return Outlook(channels, A, C, K, covariance, Plan().select(channels), C.T)
+    return Outlook(
+        channels,
+        A,
+        C,
+        K,
+        covariance,
+        Plan(tuple(channels), lengths[:, None], np.ones((1, 1))),
+        np.linalg.pinv(C).round(12),
+        len(cars),
+    )

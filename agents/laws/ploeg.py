@@ -55,5 +55,7 @@ class Cacc(DegradedCacc):
             weight = 0.0 if car.headway else 0.5
         if weight and car.leader in car.sources:
             leader = car.heard(car.leader)
-            speed, feed = speed + weight * (leader.speed - speed), feed + weight * (leader.intention - feed)
+            whole, own = car.planned_to(car.leader), car.planned  # the cars between may be making room
+            speed = speed + weight * (leader.speed - whole.rate + own.rate - speed)
+            feed = feed + weight * (leader.intention - whole.curvature + own.curvature - feed)
         return self._intend(car, car, speed, feed)

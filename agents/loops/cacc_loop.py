@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...sim.arrays import Array
+from ...sim.arrays import Array, whitener
 from ...sim.errors import InputError
 from ...sim.network.links import Network, Reception
 from ...sim.plan import Plan
@@ -17,6 +17,7 @@ from ..estimators.outlook import Name, Outlook
 from ..estimators.overhearing import overheard
 from ..laws.cruise import Cruise
 from ..laws.pilot import Law
+from ..laws.ploeg import Cacc, DegradedCacc
 from ..null.second_order import SignalModel, spectral_radius
 from ..null.wired import MAX_SETTLING
 from .loop import Loop, Radii
@@ -74,6 +75,16 @@ class CaccLoop(Loop):
         cars = {car for car, _ in wanted} | {self.convoy.ahead[car] for car, name in wanted if name == "gap"}
         return overheard(self.convoy, [car for car in self.models if car in cars])
 
+    def echo(self, agent: int) -> Array:
+        signals = self.signals(agent)
+        return self._respond(signals.A, signals.marks[agent], whitener(self.views[agent].covariance) @ signals.C)
+
+    def effort(self, agent: int) -> tuple[Array, Array, Array]:
+        """All three are the acceleration that the car's engine makes of it."""
+        T = self.convoy.transitions[agent]
+        acceleration = self._respond(T[2:, 1:2], T[2:, 2:], np.eye(1))
+        return acceleration, acceleration, acceleration
+
     def sensor_channels(self, agent: int) -> tuple[str, ...]:
         return self.convoy.channels(agent)[:-1]
 
@@ -121,6 +132,8 @@ class CaccLoop(Loop):
         convoy, sources, ahead = self.convoy, self._network.sources(car), self.convoy.ahead.get(car)
         heard = Estimator(convoy, car, sources, sources)
         sensed = Estimator(convoy, car, [car], [ahead, car] if ahead else [car])
+        assert isinstance(spare.behaviour, DegradedCacc)
+        without_radar = Cacc(spare.behaviour.kp, spare.behaviour.kd, leader_weight=0)
         if not ahead:
             law, spare = Law("cruise", Cruise(alone=False)), Law("cruise", Cruise(alone=True))
         linear = LinearLaw.of(law, convoy, heard, sensed, self._cruise)
@@ -130,7 +143,7 @@ class CaccLoop(Loop):
         if listens or not law.is_builtin:
             self._linear[car].append(LinearLaw.of(spare, convoy, heard, sensed, self._cruise))
         by_position = any(name == "position" for _, name in linear.used)
-        return Design(convoy, heard, sensed, law, spare if listens else None, relied_on, by_position)
+        return Design(convoy, heard, sensed, law, spare if listens else None, relied_on, by_position, without_radar)
 
     def _radii(self) -> Radii:
         """A user's law may have a memory that no linear form shows, so only its fallback counts."""

@@ -4,11 +4,12 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...sim.arrays import Array, square_root
+from ...sim.arrays import Array, square_root, whitener
+from ...sim.errors import InputError
 from ...sim.network.links import Reception
 from ...sim.plan import Plan
 from ...sim.system import System
@@ -16,7 +17,7 @@ from ..controllers.controller import Controller, LinearController
 from ..estimators.local_model import LocalModel
 from ..estimators.outlook import Name, Outlook
 from ..null import View
-from ..null.second_order import SignalModel
+from ..null.second_order import SignalModel, spectral_radius
 from ..null.wired import WiredLoop
 from ..watermarks.marker import Watermark
 
@@ -74,6 +75,22 @@ class Loop(ABC):
     def outlook(self, wanted: Sequence[Name], plan: Plan) -> Outlook:
         """How some channels go on, for someone who hears the messages and knows no watermark."""
 
+    @abstractmethod
+    def echo(self, agent: int) -> Array:
+        """The impulse response of an agent's whitened residual to its watermark, while its readings are replayed."""
+
+    @abstractmethod
+    def effort(self, agent: int) -> tuple[Array, Array, Array]:
+        """The impulse responses to an agent's watermark: of the state, of all the inputs, and of its own."""
+
+    def _respond(self, A: Any, B: Array, C: Any) -> Array:
+        """C Aᵏ⁻¹ B for as many samples k as the loop needs to settle, as (samples, outputs, inputs)."""
+        responses = [0 * (C @ B)]
+        for _ in range(min(max(4 * self.settling, 1024), 20_000) - 1):
+            responses.append(C @ B)
+            B = A @ B
+        return np.array(responses)
+
     @cached_property
     def strengths(self) -> dict[int, dict[int, float]]:
         """For each agent and source: the power of the agent's watermark in that source, over its sensor noise."""
@@ -130,3 +147,25 @@ class LinearLoop(Loop):
 
     def input_channels(self, agent: int) -> tuple[str, ...]:
         return super().input_channels(agent) if self.lengths is None else ("acceleration",)
+
+    def echo(self, agent: int) -> Array:
+        model = self.models[agent]
+        A = model.F + model.B @ (model.K + model.direct @ model.C) + model.L @ model.C
+        if spectral_radius(A) >= 1:
+            raise InputError(
+                f"agent {agent}'s controller is unstable under a replay, which any test then sees; there is no "
+                "optimal watermark, so use watermark.spectrum = 'white'"
+            )
+        return self._respond(A, model.B, whitener(self.views[agent].covariance) @ model.C)
+
+    def effort(self, agent: int) -> tuple[Array, Array, Array]:
+        loop, system = self.wired.realisation, self.system
+        state, laws = np.eye(len(system.A), loop.A.shape[0]), []
+        for i, model in self.models.items():
+            measured = system.C[system.rows(model.rows)] @ state
+            laws.append((model.K + model.direct @ model.C) @ loop.estimates[i] - model.direct @ measured)
+        responses = self._respond(loop.A, loop.marks[:, system.inputs[agent]], np.vstack([state, *laws]))
+        states, inputs = np.split(responses, [len(state)], axis=1)
+        own = inputs[:, system.inputs[agent]]
+        own[0] = np.eye(own.shape[1])
+        return states, inputs, own

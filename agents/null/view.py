@@ -10,9 +10,7 @@ from ...sim.system import slices_by_owner
 from .second_order import Predictor
 
 
-class Sample(NamedTuple):
-    """One agent's data for one step. Arrays have the shape (channels, trials), and must not be changed."""
-
+class _Sample(NamedTuple):
     step: int
     watermark: Array
     """The agent's own watermark at this step."""
@@ -24,6 +22,39 @@ class Sample(NamedTuple):
     """Which channels arrived; None if all did."""
     usable: Array | None
     """Which channels count as evidence; None if all do. Elsewhere deviation and residual are 0."""
+
+
+class Sample(_Sample):
+    """One agent's data for one step. Arrays have the shape (channels, trials), and must not be changed."""
+
+    readings: Array
+    """For `robust`: every channel of `view.lane` as it was received."""
+    arrived: Array | None = None
+    """Which of those arrived; None if all did."""
+
+    def with_messages(self, readings: Array, arrived: Array | None) -> "Sample":
+        self.readings, self.arrived = readings, arrived
+        return self
+
+
+class Lane(NamedTuple):
+    """What the model says of the cars and of one car's radio. Each dict is keyed by car."""
+
+    channels: tuple[tuple[int, str], ...]
+    ahead: dict[int, int]
+    lengths: dict[int, float]
+    lags: dict[int, float]
+    watermarks: dict[int, float]
+    """Their variances."""
+    band: tuple[float, float]
+    """Where to listen for the watermark, in Hz."""
+    linear_range: tuple[float, float]
+    """The intentions at which this car applies its whole watermark."""
+    position_noise: float
+    position_time: float
+    outages: dict[int, float]
+    """How likely an outage is to last for another message."""
+    periods: dict[int, int]
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +75,8 @@ class View:
     """For each source, the covariance of ψ = [watermark k'+1 steps ago; residual]. Without a lag, k' is taken as 0."""
     predictor: Callable[[tuple[int, ...], int | None], Predictor]
     """The Kalman predictor of some sources' deviations, given the number of the agent whose watermark is known."""
+    lane: Lane | None = None
+    """For a car."""
 
     @cached_property
     def rows(self) -> dict[int, slice]:

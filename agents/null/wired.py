@@ -114,9 +114,7 @@ class WiredLoop:
         picks = sparse.eye_array(len(system.C), format="csr")
         heard = sparse.vstack([picks[system.rows(model.rows)] for model in models])  # every agent's s, from y
         F, B, C, K, L = (block_diagonal([getattr(model, name) for model in models]) for name in "FBCKL")
-        direct = block_diagonal(
-            [model.K @ (np.zeros_like(model.L) if model.J is None else model.J) for model in models]
-        )
+        direct = block_diagonal([model.direct for model in models])
         law = K + direct @ C  # u = law x̂ − direct s + e
         pushes = sparse.csr_array(system.B)
         echo = sparse.vstack([-pushes @ direct @ heard, -(L + B @ direct) @ heard], format="csr")

@@ -1,1 +1,7 @@
-"""What an agent does about its alarms."""
+"""What an agent does about its alarms. A response is a function of a `Verdict`, or a class whose instances are."""
+
+from typing import Any
+
+from . import fallback
+
+RESPONSES: dict[str, Any] = {"none": None, "fallback": fallback.fallback}

@@ -1,23 +1,20 @@
-"""What an agent does about its alarms. A response is a function of a `Verdict`, or a class whose instances are."""
+"""What a response is given and gives, and one at work on a batch."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from copy import deepcopy
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
-from pydantic import NonNegativeFloat, PositiveFloat
 
 from ...sim.arrays import Array
-from ...sim.clock import to_steps
 from ...sim.errors import PluginError
 from ..detectors.protocol import RunningTest
 from ..plugins.guards import blamed, check_result
 
 
-class Verdict(NamedTuple):
-    """What one agent's tests say at one sample."""
-
+class _Verdict(NamedTuple):
     agent: int
     step: int
     dt: float
@@ -33,43 +30,33 @@ class Verdict(NamedTuple):
     """Kept from sample to sample, for this agent alone."""
 
 
+class Verdict(_Verdict):
+    """What one agent's tests say at one sample."""
+
+    blamed: Mapping[tuple[int, str], Array] = MappingProxyType({})
+    """By source and channel, from a detector that can tell: whether an alarm blames it, alone or as one of several."""
+
+
 class Action(NamedTuple):
     distrust: Array
     """For each source and trial, whether to keep its data out of control."""
     extra_gap: Array | float = 0.0
     """Metres to add to a CACC car's gap, for each trial or for all."""
 
-
-def fallback(
-    verdict: Verdict,
-    confirm: NonNegativeFloat = 0.2,
-    clean: PositiveFloat = 10.0,
-    gap: NonNegativeFloat = 10.0,
-    rate: PositiveFloat = 1.0,
-) -> Action:
-    """After `confirm` seconds of alarm, drops the suspects and opens `gap` metres at `rate` m/s, until `clean` seconds
-    pass without such an alarm.
-
-    A sensor and a message that disagree look alike whichever lies, and a car cannot drive without its sensors.
-    So a car that suspects only itself drops all the others.
-    """
-    trials, kept = len(verdict.alarm), verdict.memory
-    if not kept:
-        kept.update(loud=np.zeros(trials), quiet=np.zeros(trials), extra=np.zeros(trials), dropped={})
-    kept["loud"] = (kept["loud"] + 1) * verdict.alarm
-    confirmed = kept["loud"] > to_steps(confirm, verdict.dt)
-    kept["quiet"] = (kept["quiet"] + verdict.deciding) * ~confirmed
-    others = np.not_equal(verdict.sources, verdict.agent)[:, None]
-    named = verdict.suspects & others
-    distrust = np.array([kept["dropped"].get(source, np.zeros(trials, dtype=bool)) for source in verdict.sources])
-    distrust &= kept["quiet"] < to_steps(clean, verdict.dt)
-    distrust |= np.where((named | distrust).any(axis=0), named, others) & confirmed
-    kept["dropped"] = dict(zip(verdict.sources, distrust, strict=True))
-    kept["extra"] = np.clip(kept["extra"] + np.where(distrust.any(axis=0), rate, -rate) * verdict.dt, 0, gap)
-    return Action(distrust, kept["extra"])
+    @property
+    def wary(self) -> Array:
+        """The trials in which the agent does without something."""
+        return np.logical_or.reduce(self.distrust)
 
 
-RESPONSES: dict[str, Any] = {"none": None, "fallback": fallback}
+class Detour(Action):
+    """An action that also has a CACC car follow by positions in some trials, if it has them."""
+
+    doubts_radar: Array
+
+    @property
+    def wary(self) -> Array:
+        return self.distrust.any(axis=0) | self.doubts_radar
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,13 +83,26 @@ class Responder:
         alarm = np.any([each.alarm for each in heeded], axis=0)
         suspects = np.any([each.suspects for each in heeded], axis=0)
         verdict = Verdict(view.agent, step, view.dt, view.sources, deciding, alarm, suspects, self._memory)
+        verdict.blamed = _blamed(heeded)
         with blamed(self._who, step):
             action = self._behaviour(verdict)
         if not isinstance(action, Action):
             raise PluginError(f"{self._who} returned {type(action).__name__} at step {step}; it must return an Action")
         extra = np.full(len(alarm), action.extra_gap) if np.ndim(action.extra_gap) == 0 else action.extra_gap
-        return Action(
+        checked = (Detour if isinstance(action, Detour) else Action)(
             check_result(f"the distrust of {self._who}", step, action.distrust, suspects.shape, "(sources, trials)")
             != 0,
             check_result(f"the extra_gap of {self._who}", step, extra, alarm.shape, "one number for each trial"),
         )
+        if isinstance(action, Detour) and isinstance(checked, Detour):
+            checked.doubts_radar = action.doubts_radar
+        return checked
+
+
+def _blamed(tests: list[RunningTest]) -> dict[tuple[int, str], Array]:
+    found: dict[tuple[int, str], Array] = {}
+    for each in tests:
+        if each.naming:
+            for name, blames in zip(each.naming.channels, each.naming.blamed & each.alarm, strict=True):
+                found[name] = blames | found.get(name, False)
+    return found

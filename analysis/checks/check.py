@@ -58,8 +58,8 @@ class Check(Shown):
 def check(scenario: ScenarioLike) -> Check:
     """Check a scenario, and report its design as it stands at the start."""
     draft = Draft(load(scenario))
-    honest = draft.honest[0]
-    loop, views = honest.loop, honest.views
+    honest, raw = draft.honest[0], all(spec.reads_messages for spec in draft.specs)
+    loop, views = honest.loop, honest.views_for(raw)
     agents = [
         {"agent": agent, "K": K, "L": L, "sources": views[agent].sources, "states": len(model.states)}
         | {"latency": round(honest.network.latency(agent) * loop.dt, 9)}
@@ -79,7 +79,7 @@ def check(scenario: ScenarioLike) -> Check:
             f"The platoon is not string stable: a speed wave grows at {_agents(waves.car[~waves.stable])}, by up to "
             f"{waves.peak_gain.max():.3g} times a car; raise platoon.headway."
         )
-    return Check(loop.radii._asdict(), pd.DataFrame(agents), pairs, honest.exact, warnings, waves)
+    return Check(loop.radii._asdict(), pd.DataFrame(agents), pairs, honest.exact or raw, warnings, waves)
 
 
 def _sweep_cautions(scenario: Scenario) -> list[str]:

@@ -11,6 +11,7 @@ from ...agents.detectors.attribution import SHARE_OF_WORST
 from ...scenarios.experiment import Experiment
 from ...scenarios.simulation import Simulation
 from ...sim.arrays import Array, kernel
+from .blame import Blame, elected
 
 
 class Count(IntEnum):
@@ -45,8 +46,6 @@ class Tally:
     def __init__(self, experiment: Experiment, trials: int) -> None:
         self._experiment = experiment
         self.onset = np.full(trials, NEVER)
-        self.last_attacked = -1
-        """The last step at which any trial was attacked."""
         depth = 1 + max(stage.latency for stage in experiment.stages)
         # Attacked steps in a row, or, if negative, unattacked ones; newest first, back to the sample now being tested.
         self._streaks = deque([np.full(trials, -NEVER)] * depth, maxlen=depth)
@@ -56,6 +55,7 @@ class Tally:
         self._votes = {key: np.zeros((len(self._sources[key[0]]), trials), dtype=np.int32) for key in keys}
         self._known = dict.fromkeys(keys, 0)
         """The steps in a row for which each test's statistic has been known."""
+        self._blame = {key: Blame(trials) for key in keys}
         self._places: dict[Any, Array] = {}
         for counts in self._counts.values():
             counts[[Count.FIRST_ALARM, Count.DETECTION]] = NEVER
@@ -83,6 +83,8 @@ class Tally:
                 blame = running.evidence, self._places[test], self._votes[key]
                 _count(running.statistic, test.threshold, *timing, *blame, self._counts[key])
                 self._known[key] += 1
+                if running.naming:
+                    self._blame[key].update(running, (step < self.onset) | (streak > -test.window))
 
     def streak(self, age: int) -> Array:
         """The attacked steps in a row, up to `age` steps ago."""
@@ -95,12 +97,15 @@ class Tally:
         """The counts of one test, with times in seconds and NaN for never."""
         counts, dt = self._counts[agent, detector], self._experiment.dt
         onset = seconds(self.onset, dt)
+        ballots = np.where(self.onset < NEVER, counts[Count.TOUCHED_ALARMS], counts[Count.FALSE_ALARMS])
         return {
             "alarms": counts[Count.ALARMS],
             "first_alarm": seconds(counts[Count.FIRST_ALARM], dt),
             "onset": onset,
             "delay": (seconds(counts[Count.DETECTION], dt) - onset).round(9),
-            "suspects": self._suspects(agent, detector),
+            "suspects": self._suspects(agent, detector, ballots),
+            "blamed": self._blame[agent, detector].texts(ballots),
+            "blind_time": seconds(self._blame[agent, detector].blind, dt),
             **{row.name.lower(): counts[row] for row in _COLUMNS},
             "episode_time": seconds(counts[Count.EPISODE_DECISIONS], dt),
             "honest_time": seconds(counts[Count.HONEST_DECISIONS], dt),
@@ -109,20 +114,16 @@ class Tally:
     def _follow_attacks(self, attacked: Array, step: int) -> None:
         streak = self._streaks[0]
         self._streaks.appendleft(np.where(attacked, np.maximum(streak, 0) + 1, np.minimum(streak, 0) - 1))
-        if not attacked.any():
-            return
-        self.last_attacked = step
         if (begins := attacked & (self.onset == NEVER)).any():
             self.onset[begins] = step
             for votes in self._votes.values():  # the false alarms so far say nothing about this attack
                 votes[:, begins] = 0
+            for blame in self._blame.values():
+                blame.forget(begins)
 
-    def _suspects(self, agent: int, detector: str) -> Array:
+    def _suspects(self, agent: int, detector: str, ballots: Array) -> Array:
         """The sources that half of the alarms named, or else the most named."""
-        votes, counts = self._votes[agent, detector], self._counts[agent, detector]
-        ballots = np.where(self.onset < NEVER, counts[Count.TOUCHED_ALARMS], counts[Count.FALSE_ALARMS])
-        named = (votes > 0) & (votes >= np.minimum(ballots / 2, votes.max(axis=0)))
-        patterns, which = np.unique(named, axis=1, return_inverse=True)
+        patterns, which = np.unique(elected(self._votes[agent, detector], ballots), axis=1, return_inverse=True)
         return np.array([" ".join(map(str, self._sources[agent][pattern])) for pattern in patterns.T])[which.ravel()]
 
 

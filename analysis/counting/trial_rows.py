@@ -31,22 +31,21 @@ class Summary:
         self.outcomes = Outcomes(experiment.agents, len(trials), experiment.dt)
         self._wary = {agent: np.zeros(len(trials), dtype=int) for agent in experiment.agents}
 
-    def update(self, simulation: Simulation, step: int) -> None:
-        self._onsets = simulation.onsets
+    def update(self, simulation: Simulation, step: int, onsets: list[Array] | None = None) -> None:
+        """A chance twin is given the `onsets` of the attacks that it lacks."""
+        self._onsets = simulation.onsets if onsets is None else onsets
         self.tally.update(simulation, step, self._experiment.attacked(simulation.stage, step, self._onsets))
         if isinstance(simulation.plant, Platoon):
             self.outcomes.update(simulation.plant, step)
         if simulation.stage.response:
             for number, agent in simulation.agents.items():
-                self._wary[number] += agent.action is not None and agent.action.distrust.any(axis=0)
+                self._wary[number] += agent.action is not None and agent.action.wary
 
     def table(self) -> pd.DataFrame:
         """A row for each trial, agent and detector."""
         experiment, twin = self._experiment, self._chance_twin()
-        blocks, draws = (
-            [],
-            Draws(experiment.stages[0].world.departures, Streams(experiment.scenario.seed, self._trials)),
-        )
+        draws = Draws(experiment.stages[0].world.departures, Streams(experiment.scenario.seed, self._trials))
+        blocks: list[dict[str, Any]] = []
         for agent in experiment.agents:
             tests = next(stage.tests[agent] for stage in experiment.stages if agent in stage.tests)
             for test in tests:
@@ -54,7 +53,7 @@ class Summary:
                 block: dict[str, Any] = {"trial": self._trials, "agent": agent, "detector": test.name}
                 block |= {"threshold": test.threshold, **self.tally.columns(*key)}
                 block["fallback_time"] = seconds(self._wary[agent], experiment.dt)
-                block |= self._detections(*key, twin)
+                block |= self._detections(*key, twin.tally)
                 if experiment.scenario.plant is None:
                     block |= self.outcomes.columns(agent) | self._warnings(*key, twin)
                 blocks.append(block | {f"drawn_{key}": values for key, values in draws.drawn(agent).items()})
@@ -65,19 +64,16 @@ class Summary:
                 block["diagnosis"] = diagnosis
         return frame(blocks).sort_values("trial", kind="stable", ignore_index=True)
 
-    def _chance_twin(self) -> Tally:
-        """The same trials without their attacks, scored as if they had them, for as long as any rate looks."""
-        experiment, onset, crash = self._experiment, self.tally.onset, self.outcomes.collision()
-        if (onset == NEVER).all():
-            return self.tally
-        longest_window = max(test.window for test in next(iter(experiment.stages[0].tests.values())))
-        last_touched = self.tally.last_attacked + longest_window + max(stage.latency for stage in experiment.stages)
-        last = max(onset[onset < NEVER].max() + experiment.deadline, last_touched, crash[crash < NEVER].max(initial=0))
-        twin, simulation = Tally(experiment, len(onset)), experiment.simulate(self._trials, attacked=False)
+    def _chance_twin(self) -> "Summary":
+        """The same trials without their attacks, scored as if they had them."""
+        if (self.tally.onset == NEVER).all():
+            return self
+        twin, simulation = (
+            Summary(self._experiment, self._trials),
+            self._experiment.simulate(self._trials, attacked=False),
+        )
         for step in simulation:
-            if step > last:
-                break
-            twin.update(simulation, step, experiment.attacked(simulation.stage, step, self._onsets))
+            twin.update(simulation, step, self._onsets)
         return twin
 
     def _detections(self, agent: int, detector: str, twin: Tally) -> dict[str, Array]:
@@ -94,12 +90,13 @@ class Summary:
             "chance_touched_alarms": twin.count(agent, detector, Count.TOUCHED_ALARMS),
         }
 
-    def _warnings(self, agent: int, detector: str, twin: Tally) -> dict[str, Array]:
+    def _warnings(self, agent: int, detector: str, twin: "Summary") -> dict[str, Array]:
         crash = self.outcomes.collision()
         harmed = (crash < NEVER) & (crash >= self.tally.onset)
-        warned, chance = (each.count(agent, detector, Count.DETECTION) < crash for each in (self.tally, twin))
+        warned, chance = (each.count(agent, detector, Count.DETECTION) < crash for each in (self.tally, twin.tally))
         return {
             "collided": crash < NEVER,
+            "chance_collided": np.ma.masked_array(twin.outcomes.collision() < NEVER, self.tally.onset == NEVER),
             "warned": np.ma.masked_array(warned, ~harmed),
             "chance_warned": np.ma.masked_array(chance, ~harmed),
         }

@@ -4,7 +4,12 @@ from typing import Any
 
 import pandas as pd
 
-TWINS = {"detection_rate": "chance_rate", "power": "chance_power", "warned_rate": "chance_warned_rate"}
+TWINS = {
+    "detection_rate": "chance_rate",
+    "power": "chance_power",
+    "warned_rate": "chance_warned_rate",
+    "collision_rate": "chance_collision_rate",
+}
 """Each rate, and what the same trials give unattacked."""
 
 

@@ -25,7 +25,7 @@ FORMAT = 1
 MANIFEST = "manifest.json"
 VISIBILITY = "parts/visibility.parquet"
 TABLE_FORMATS = ("parquet", "csv")
-_MAY_BE_EMPTY = "suspects", "diagnosis"
+_MAY_BE_EMPTY = "suspects", "diagnosis", "blamed"
 _FORMULA = r"'*[=+\-@\t\r]"
 """How a text starts that a spreadsheet would take for a formula, or that has been defused already."""
 

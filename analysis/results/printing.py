@@ -67,6 +67,8 @@ def run_summary(run: Any) -> list[Any]:
 
 def run_table(run: Any) -> pd.DataFrame:
     columns = ["agent", "detector", "threshold", "alarms", "false_alarms", "first_alarm", "delay", "suspects"]
+    if "blamed" in run.agents and (run.agents.blamed != "").any():
+        columns.append("blamed")
     return as_text(run.agents[columns])
 
 
@@ -78,7 +80,7 @@ def study_table(study: Any) -> pd.DataFrame:
     rates = study.rates
     table = as_text(rates[[*study.swept, "agent", "detector", *(["trials"] if rates.trials.nunique() > 1 else [])]])
     for name in SHARES:
-        if name in rates and rates[name].notna().any() and (name != "collision_rate" or rates[name].any()):
+        if name in rates and rates[name].notna().any() and ("collision" not in name or rates[name].any()):
             digits = 3 if name != "false_alarm_rate" or rates[name].max() > 0.02 else 5
             if name.startswith("chance"):  # beside its rate, whose interval shows how rough both are
                 table[name] = ["-" if pd.isna(value) else f"{value:.3f}" for value in rates[name]]

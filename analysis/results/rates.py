@@ -18,6 +18,7 @@ SHARES = (
     "detection_rate",
     "chance_rate",
     "collision_rate",
+    "chance_collision_rate",
     "warned_rate",
     "chance_warned_rate",
 )
@@ -99,10 +100,13 @@ def _row(trials: pd.DataFrame) -> dict[str, Any]:
     median = np.median(delays) if len(delays) else np.inf
     others = {"threshold": column("threshold")[0], "median_delay": median if np.isfinite(median) else np.nan}
     others["fallback_time"] = column("fallback_time").mean()
+    if "blind_time" in trials:
+        others["blind_time"] = column("blind_time").mean()
     if "collided" in trials:
         estimates |= {"collision_rate": share_of_trials("collided"), "warned_rate": share_of_trials("warned")}
         if "chance_warned" in trials:
             estimates["chance_warned_rate"] = share_of_trials("chance_warned")
+            estimates["chance_collision_rate"] = share_of_trials("chance_collided")
         others |= {name: np.fmin.reduce(column(name)) for name in ("min_gap", "min_ttc")}
         others |= {name: np.fmax.reduce(column(name)) for name in ("max_gap_error", "impact_speed")}
         others |= {

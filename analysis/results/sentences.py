@@ -24,6 +24,8 @@ def run_findings(run: Any) -> list[str]:
         caught, lucky = rows[beyond_luck(rows)], rows[lasting(rows) & ~beyond_luck(rows)]
         for row in caught.head(5).itertuples():
             names = _named(noun, row.suspects.split())
+            if blamed := getattr(row, "blamed", ""):
+                names += f": {blamed}"
             when = _when(run.tests[(run.tests.agent == row.agent) & (run.tests.detector == detector)], row)
             sentences.append(f"{noun.title()} {row.agent} detected it with {detector} {when}, and suspects {names}.")
         if len(caught) > 5:
@@ -36,10 +38,17 @@ def run_findings(run: Any) -> list[str]:
         if len(caught) and any(faults := rows.diagnosis.iloc[0].split(", ")):
             more = f" and {len(faults) - 6} more" * (len(faults) > 6)
             sentences.append(f"Taken together, the verdicts of {detector} point to {', '.join(faults[:6])}{more}.")
-            if any(fault.endswith(UNCONFIRMED) for fault in faults[:6]):
+            if "blamed" in rows and (rows.blamed != "").any():
+                del sentences[-1]  # the channels that it blames say more
+            elif any(fault.endswith(UNCONFIRMED) for fault in faults[:6]):
                 sentences[-1] += " A sensor that only its owner suspects may be right, and a message to it wrong."
             elif noun == "car" and any(fault.startswith("sensor") and fault != "sensor 1" for fault in faults[:6]):
                 sentences[-1] += " A false speed of the car ahead can look like a follower's own sensor."
+    if (
+        "blind_time" in run.agents
+        and (blindest := run.agents.loc[run.agents.blind_time.idxmax()]).blind_time > 0.05 * run.duration
+    ):
+        sentences.append(f"For {blindest.blind_time:g} s, {noun} {blindest.agent} could not listen for its watermark.")
     sentences += _responses(events, noun)
     if noun == "car":
         sentences += _collisions(run)
@@ -76,6 +85,8 @@ def _collisions(run: Any) -> list[str]:
         sentence += "; the tests that alarmed before it would have unattacked too"
     elif len(warned):
         sentence += ", after an alarm"
+    if "chance_collided" in run.agents and run.agents.chance_collided.any():
+        sentence += "; cars also collide in this trial unattacked"
     return [f"{sentence}.", *([f"{len(crashed)} cars collided in all."] if len(crashed) > 1 else [])]
 
 
@@ -87,6 +98,8 @@ def study_findings(study: Any) -> list[str]:
     if attacks := [describe(attack) for attack in study.manifest["scenario"]["attack"]]:
         varied = ", before the sweep's changes" * any(key.startswith("attack") for key in study.swept)
         sentences.append(f"Attack{'s' * (len(attacks) > 1)}{varied}: {'; '.join(attacks)}.")
+        if rates.detection_rate.isna().all() and study.trials.onset.isna().all():
+            sentences.append("No attack began in any trial, since its trigger never held.")
     for detector, rows in rates.groupby("detector", sort=False):
         if len(attacked := rows.dropna(subset=["detection_rate", "power"], how="all")):
             sentences.append(_detections(attacked, detector, study.noun))
@@ -94,6 +107,8 @@ def study_findings(study: Any) -> list[str]:
             sentences.append(f"With {detector}, {_span(rows.false_alarm_rate)} of honest decisions were false alarms.")
     if "collision_rate" in rates and (collisions := rates.collision_rate.dropna()).any():
         sentences.append(f"Cars collided in {_span(collisions)} of trials.")
+        if "chance_collision_rate" in rates and (honest := rates.chance_collision_rate.dropna()).any():
+            sentences.append(f"They also collided in {_span(honest)} of the same trials unattacked.")
         for detector, rows in rates.dropna(subset="warned_rate").groupby("detector", sort=False):
             sentences.append(_warnings(rows, detector))
     elif "collision_rate" in rates:
@@ -104,6 +119,8 @@ def study_findings(study: Any) -> list[str]:
 def _detections(rows: pd.DataFrame, detector: str, noun: str) -> str:
     """Each figure covers only the agents and cells in which it clearly beats chance."""
     soon, lasts = beats_chance(rows, "detection_rate"), beats_chance(rows, "power")
+    if not (soon | lasts).any() and rows.trials.max() < 20:
+        return f"With {detector}, so few trials cannot tell detection from chance."
     if not (soon | lasts).any():
         return f"With {detector}, nothing was detected: no {noun} alarmed clearly more often than by chance."
     sentences = []

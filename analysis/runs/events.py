@@ -38,9 +38,11 @@ class Events:
                 kind = "attack_start" if attacker.active[0] else "attack_stop"
                 self._rows.append({"step": step, "kind": kind, "attack": number, "detail": detail})
         for number, agent in simulation.agents.items():
-            if agent.action and self._switched(("response", number), (dropped := agent.action.distrust[:, 0]).any()):
-                names = " ".join(map(str, np.compress(dropped, list(agent.controller.model.rows))))
-                kind, detail = ("fallback", f"distrusts {names}") if names else ("rejoin", "trusts all again")
+            if agent.action and self._switched(("response", number), wary := agent.action.wary[0]):
+                names = " ".join(map(str, np.compress(agent.action.distrust[:, 0], list(agent.controller.model.rows))))
+                kind, detail = (
+                    ("fallback", f"distrusts {names or 'its radar'}") if wary else ("rejoin", "trusts all again")
+                )
                 self._rows.append({"step": step, "kind": kind, "agent": number, "detail": detail})
             for running in agent.tests if simulation.stage.steps.start else ():
                 if self._switched((f"test {running.test.name}", number), not running.deciding):

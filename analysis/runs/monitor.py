@@ -4,17 +4,19 @@ import math
 import os
 import warnings
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ...agents.detectors.protocol import RunningTest
 from ...agents.responses.responder import Responder
 from ...agents.subcontroller import Subcontroller
 from ...scenarios.experiment import Draft
 from ...scenarios.files.log import read_log
+from ...scenarios.files.table import DataTable
 from ...scenarios.keys.resolve import as_data, identity
 from ...scenarios.keys.scenario import ScenarioLike, load
 from ...sim.clock import to_steps
@@ -24,10 +26,12 @@ from ...sim.network.links import Packet
 from ..results.folder import versions
 from ..results.frames import frame, plain
 from ..results.result_types import Detection
+from .log_noise import with_noise_of
+from .partial_logs import for_columns
 from .recorder import tests_table, watermark_columns
 
 
-class Decision(NamedTuple):
+class _Decision(NamedTuple):
     time: float
     detector: str
     statistic: float
@@ -36,17 +40,33 @@ class Decision(NamedTuple):
     suspects: tuple[int, ...]
 
 
+class Decision(_Decision):
+    """One test at one sample. `robust` also says which channels it blames, and whether it cannot hear its watermark."""
+
+    blamed: str = ""
+    blind: bool = False
+
+
 class Monitor:
     """An agent's observer and tests, as the simulator runs them. `columns` names what each sample must hold.
 
     The scenario gives the model, the gains, the channel and the plan. `start` is the time of the first sample.
+    If samples hold only some `columns`, the tests and their thresholds are for those.
     """
 
-    def __init__(self, scenario: ScenarioLike, agent: int, start: float = 0.0) -> None:
+    def __init__(
+        self, scenario: ScenarioLike, agent: int, start: float = 0.0, columns: Iterable[str] | None = None
+    ) -> None:
         self._draft = _draft(scenario, agent)
+        self._absent: set[str] = set()
+        if columns is not None and (missing := _missing(self._draft, agent, set(columns))):
+            self._draft, self._absent = (
+                Draft(for_columns(self._draft, agent, missing, "the columns given")),
+                set(missing),
+            )
         self._stage, self._number = self._draft.calibrate().stages[0], agent
         self._marks, self._readings = _columns(self._draft, agent)
-        self.columns = [*self._marks, *(name for names in self._readings.values() for name in names)]
+        self.columns = [name for name in _all_columns(self._draft, agent) if name not in self._absent]
         self.restart(start)
 
     def restart(self, time: float) -> None:
@@ -64,6 +84,8 @@ class Monitor:
         A reading of None or NaN means a lost packet. `delay_j` gives the seconds by which agent j's was late.
         """
         agent, step, dt = self._agent, self._step, self._stage.loop.dt
+        if self._absent:
+            sample = {**sample, **dict.fromkeys(self._absent, 0.0)}
         watermark = np.array([[_value(sample, name)] for name in self._marks])
         packets = {source: _packet(sample, source, names, dt) for source, names in self._readings.items()}
         if np.isnan(watermark).any():
@@ -72,46 +94,62 @@ class Monitor:
         agent.test(step)
         agent.controller.act(step, agent.action)
         self._step += 1
-        return [
-            Decision(round(step * dt, 9), test.name, statistic, test.threshold, statistic > test.threshold, suspects)
-            for running in agent.tests
-            if running.deciding
-            for test, statistic in [(running.test, float(running.statistic[0]))]
-            for suspects in [tuple(map(int, running.named(0).split()))]
-        ]
+        return [_decision(round(step * dt, 9), running) for running in agent.tests if running.deciding]
 
 
-def detect(scenario: ScenarioLike, log: str | os.PathLike[str], agent: int, time: str | None = None) -> Detection:
-    """Run an agent's tests on a log file. `time` names its time column, if the header leaves a doubt."""
-    draft = _draft(scenario, agent)
-    dt, (marks, readings) = draft.stages[0].loop.dt, _columns(draft, agent)
-    needed = [*marks, *(name for names in readings.values() for name in names)]
-    delays = [f"delay_{source}" for source in readings]
-    steps, columns = read_log(Path(log), needed, delays, dt, draft.scenario.duration or 0, time)
+def _decision(time: float, running: RunningTest) -> Decision:
+    test, statistic, suspects = running.test, float(running.statistic[0]), tuple(map(int, running.named(0).split()))
+    decision = Decision(time, test.name, statistic, test.threshold, statistic > test.threshold, suspects)
+    decision.blamed, decision.blind = running.blamed(0), running.is_blind(0)
+    return decision
+
+
+def detect(
+    scenario: ScenarioLike,
+    log: str | os.PathLike[str],
+    agent: int,
+    time: str | None = None,
+    *,
+    honest: str | os.PathLike[str] | None = None,
+) -> Detection:
+    """Run an agent's tests on a log file, with the channels that it has.
+
+    `time` names its time column, if the header leaves a doubt. An `honest` log of the same car sets the noise model.
+    """
+    draft = _draft(scenario if honest is None else with_noise_of(scenario, honest, agent, time), agent)
+    table, dt = DataTable(Path(log)), draft.stages[0].loop.dt
+    needed = [name for name in _all_columns(draft, agent) if name.lower() in table.bare_names]
+    delays = [f"delay_{source}" for source in draft.stages[0].loop.models[agent].rows]
+    steps, columns = read_log(table, needed, delays, dt, draft.scenario.duration or 0, time)
+    if missing := _missing(draft, agent, set(needed)):
+        draft = Draft(for_columns(draft, agent, missing, table.file))
     monitor = Monitor(draft.scenario, agent)
+    columns |= {name: np.zeros(len(steps)) for name in missing}  # no test reads them
     decisions: dict[tuple[int, str], list[Any]] = {(agent, spec.name): [] for spec in draft.specs}
     for k, step in enumerate(steps):
         if k == 0 or step != steps[k - 1] + 1:
             monitor.restart(step * dt)
         for each in monitor.update({name: values[k] for name, values in columns.items()}):
-            row = step, each.statistic, each.threshold, " ".join(map(str, each.suspects))
+            row = step, each.statistic, each.threshold, " ".join(map(str, each.suspects)), each.blamed, each.blind
             decisions[agent, each.detector].append(row)
     if not any(decisions.values()):
         raise InputError(f"{Path(log).name} has too few rows in a row to fill a window; lower detector.window")
     if draft.stages[0].network.perfect and any(np.isnan(columns[name]).any() for name in needed):
         message = "The log has lost packets, but the scenario declares none; set network.loss if they are normal."
         warnings.warn(message, WakemarkWarning, stacklevel=2)
-    tests = tests_table(decisions, dt)
+    tests, windows = tests_table(decisions, dt), {spec.name: spec.window for spec in draft.specs}
     manifest: dict[str, Any] = {
         "kind": "detection",
         "identity": identity([draft.scenario, agent, tests.statistic.tolist()]),
     }
     manifest |= {"log": Path(log).name, "versions": versions(), "scenario": as_data(draft.scenario)}
-    return Detection(plain(manifest), {"tests": lambda: tests, "agents": lambda: _verdicts(tests)}, draft.scenario)
+    return Detection(
+        plain(manifest), {"tests": lambda: tests, "agents": lambda: _verdicts(tests, windows)}, draft.scenario
+    )
 
 
 def _draft(scenario: ScenarioLike, agent: int) -> Draft:
-    draft = Draft(load(scenario).set({"sweep": None, "attack": None}))
+    draft = Draft(load(scenario).set({"sweep": None, "attack": None, "recording": None}))
     if len(draft.stages) > 1:
         raise InputError("a log has fixed columns, so its scenario can have no manoeuvres; test each stretch alone")
     if agent not in draft.stages[0].loop.models:
@@ -124,6 +162,15 @@ def _columns(draft: Draft, agent: int) -> tuple[list[str], dict[int, list[str]]]
     loop = draft.stages[0].loop
     readings = {j: [f"{name}_{j}" for name in loop.message_channels(j)] for j in loop.models[agent].rows}
     return watermark_columns(len(loop.models[agent].watermark)), readings
+
+
+def _all_columns(draft: Draft, agent: int) -> list[str]:
+    marks, readings = _columns(draft, agent)
+    return [*marks, *(name for names in readings.values() for name in names)]
+
+
+def _missing(draft: Draft, agent: int, present: set[str]) -> list[str]:
+    return [name for name in _all_columns(draft, agent) if name not in present]
 
 
 def _value(sample: Mapping[str, Any], name: str) -> float:
@@ -148,7 +195,7 @@ def _packet(sample: Mapping[str, Any], source: int, names: list[str], dt: float)
     return Packet(values, np.array([min(to_steps(delay, dt), LOST)]) if delay > 0 else None)
 
 
-def _verdicts(tests: pd.DataFrame) -> pd.DataFrame:
+def _verdicts(tests: pd.DataFrame, windows: dict[str, int]) -> pd.DataFrame:
     """A row for each detector. Its suspects are those that half of the alarms named, or else the most named."""
     rows = []
     for (agent, detector), each in tests.groupby(["agent", "detector"], sort=False):
@@ -156,7 +203,8 @@ def _verdicts(tests: pd.DataFrame) -> pd.DataFrame:
         votes = Counter(int(name) for names in alarms.suspects for name in names.split())
         named = sorted(source for source, count in votes.items() if count >= min(len(alarms) / 2, max(votes.values())))
         row = {"agent": agent, "detector": detector, "threshold": each.threshold.iloc[0], "decisions": len(each)}
-        rows.append(
-            row | {"alarms": len(alarms), "first_alarm": alarms.time.min(), "suspects": " ".join(map(str, named))}
-        )
+        row |= {"alarms": len(alarms), "first_alarm": alarms.time.min(), "suspects": " ".join(map(str, named))}
+        episodes = np.count_nonzero(np.diff(alarms.step, prepend=-np.inf) > windows[detector])
+        blamed = alarms.blamed.mode()[0] if len(alarms) else ""
+        rows.append(row | {"episodes": episodes, "blamed": blamed, "blind": each.blind.mean()})
     return frame(rows)

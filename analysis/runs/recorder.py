@@ -14,6 +14,9 @@ from ...sim.network.links import Packet
 from ...sim.world.platoon import Platoon
 from ..results.frames import frame
 
+Row = tuple[int, float, float, str, str, bool]
+"""A decision's step, statistic, threshold, suspects and blamed channels, and whether its test was blind."""
+
 
 @dataclass
 class _Chapter:
@@ -54,7 +57,7 @@ class _Chapter:
 class Recorder:
     def __init__(self) -> None:
         self._chapters: list[_Chapter] = []
-        self._decisions: dict[tuple[int, str], list[tuple[int, float, float, str]]] = {}
+        self._decisions: dict[tuple[int, str], list[Row]] = {}
 
     def update(self, simulation: Simulation, step: int) -> None:
         plant = simulation.plant
@@ -76,7 +79,8 @@ class Recorder:
                 rows = self._decisions.setdefault((number, running.test.name), [])
                 if running.deciding:
                     statistic, threshold = running.statistic[0], running.test.threshold
-                    rows.append((step, statistic, threshold, running.named(0) if statistic > threshold else ""))
+                    named = (running.named(0), running.blamed(0)) if statistic > threshold else ("", "")
+                    rows.append((step, statistic, threshold, *named, running.is_blind(0)))
 
     def states(self) -> pd.DataFrame:
         blocks = []
@@ -180,13 +184,13 @@ def watermark_columns(inputs: int) -> list[str]:
     return ["watermark"] if inputs == 1 else [f"watermark{k}" for k in range(1, inputs + 1)]
 
 
-def tests_table(decisions: dict[tuple[int, str], list[tuple[int, float, float, str]]], dt: float) -> pd.DataFrame:
-    """The tests table, from each test's (step, statistic, threshold, suspects)."""
+def tests_table(decisions: dict[tuple[int, str], list[Row]], dt: float) -> pd.DataFrame:
+    """The tests table, from each test's rows."""
     blocks = []
     for (agent, name), rows in decisions.items():
-        kinds = int, float, float, str
+        kinds = int, float, float, str, str, bool
         columns: list[Array] = [np.array([row[k] for row in rows], dtype=kind) for k, kind in enumerate(kinds)]
-        step, statistic, threshold, suspects = columns
+        step, statistic, threshold, suspects, blamed, blind = columns
         who = {"step": step, "time": (step * dt).round(9), "agent": agent, "detector": name}
         blocks.append(
             {
@@ -195,6 +199,8 @@ def tests_table(decisions: dict[tuple[int, str], list[tuple[int, float, float, s
                 "threshold": threshold,
                 "alarm": statistic > threshold,
                 "suspects": suspects,
+                "blamed": blamed,
+                "blind": blind,
             }
         )
     return _by_step(blocks)

@@ -52,19 +52,35 @@ def roc(scenario: ScenarioLike, trials: int = 1000) -> Roc:
     check_count("trials", trials, 1_000_000)
     experiment = Draft(load(scenario).set({"sweep": None, "response": None})).calibrate()
     parts = defaultdict(list)
+    lineups: dict[tuple[int, str], Array] = {}
     for batch in split(range(trials), experiment.batch_size):
         attacked, honest = (_looks(experiment, batch, attacks) for attacks in (True, False))
-        for key, (statistics, inside) in attacked.items():
+        for key, (statistics, inside, starts) in attacked.items():
+            lineups[key] = starts
             parts[key].append((statistics, honest[key][0], inside))
     rows = []
     for (agent, detector), batches in parts.items():
         statistics, unattacked, inside = (np.hstack(each) for each in zip(*batches, strict=True))
+        mixed = np.ptp(lineups[agent, detector]) > 0
+        if mixed:
+            statistics, unattacked = _ranks(statistics, unattacked, lineups[agent, detector])
         for level in LEVELS if inside.any() else ():
             if point := _point(statistics, unattacked, inside, level):
                 rows.append({"agent": agent, "detector": detector, "false_alarm_rate": level} | point)
+                rows[-1]["threshold"] = np.nan if mixed else point["threshold"]
     if not rows:
         raise InputError("a ROC curve needs an attack that outlasts the window, and some tens of trials at least")
     return Roc(frame(rows))
+
+
+def _ranks(attacked: Array, honest: Array, lineups: Array) -> tuple[Array, Array]:
+    """Each lineup has its own threshold, so statistics become their rank among the honest ones of their lineup."""
+    ranks = np.empty_like(attacked), np.empty_like(honest)
+    for lineup in np.unique(lineups):
+        null = np.sort(honest[lineups == lineup], axis=None)
+        for out, statistics in zip(ranks, (attacked, honest), strict=True):
+            out[lineups == lineup] = np.searchsorted(null, statistics[lineups == lineup]) / len(null)
+    return ranks
 
 
 def _point(attacked: Array, honest: Array, inside: Array, level: float) -> dict[str, float] | None:
@@ -98,8 +114,8 @@ def _point(attacked: Array, honest: Array, inside: Array, level: float) -> dict[
     }
 
 
-def _looks(experiment: Experiment, trials: range, attacked: bool) -> dict[tuple[int, str], tuple[Array, Array]]:
-    """For each test: some of its statistics, and whether their windows lay wholly inside the attack."""
+def _looks(experiment: Experiment, trials: range, attacked: bool) -> dict[tuple[int, str], tuple[Array, ...]]:
+    """For each test: some of its statistics, whether their windows lay wholly inside the attack, and their lineups."""
     simulation, tally, looks = experiment.simulate(trials, attacked), Tally(experiment, len(trials)), defaultdict(list)
     every = -(-experiment.steps // MOST_LOOKS)
     for step in simulation:
@@ -109,5 +125,7 @@ def _looks(experiment: Experiment, trials: range, attacked: bool) -> dict[tuple[
         for number, agent in simulation.agents.items() if step % every == 0 else ():
             for running in (running for running in agent.tests if running.deciding):
                 inside = tally.streak(agent.controller.latency) >= running.test.window
-                looks[number, running.test.name].append((running.statistic.copy(), inside))
-    return {key: (np.array([s for s, _ in seen]), np.array([i for _, i in seen])) for key, seen in looks.items()}
+                looks[number, running.test.name].append(
+                    (running.statistic.copy(), inside, simulation.stage.steps.start)
+                )
+    return {key: tuple(map(np.array, zip(*seen, strict=True))) for key, seen in looks.items()}

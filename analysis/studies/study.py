@@ -209,6 +209,8 @@ def _repeatable(scenario: Scenario, grid: Sweep, planned: list[Cell]) -> dict[st
     """The scenario with its sweep, and with its files read in unless the sweep changes how they are read."""
     if not grid.keys:
         return as_data(planned[0].draft.scenario)
+    if len({cell.draft.scenario.platoon.model for cell in planned}) == 1 and not scenario.plant:
+        scenario = scenario.set({"platoon.model": planned[0].draft.scenario.platoon.model})
     if not any(key.startswith("leader") or "delay_" in key for key in grid.keys):
         with warnings.catch_warnings(action="ignore"):  # the cells have given the same warnings
             scenario = resolve(scenario)
@@ -221,9 +223,10 @@ def _aims(draft: Draft) -> dict[str, dict[str, Any]]:
     """The false alarms asked of each detector, and how precisely calibration meets them."""
     return {
         spec.name: vars(spec.rate)
-        | {"drives": draft.drives(spec)}
+        | {"drives": draft.calibrator.drives(draft.honest[0], spec)}
         | {"precision": max(precision(each, spec.window, spec.rate) for each in draft.honest)}
         for spec in draft.specs
+        if spec.threshold is None
     }
 
 

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -10,12 +11,16 @@ import pandas as pd
 
 from ...agents.plugins.guards import name_of
 from ...scenarios.build.closed_loop import PAPER
-from ...scenarios.experiment import Draft, Shared
+from ...scenarios.designs import Shared
+from ...scenarios.experiment import Draft
+from ...scenarios.keys.resolve import needs_cacc
 from ...scenarios.keys.scenario import Scenario
 from ...scenarios.keys.validation import brief, plain
 from ...sim.errors import InputError
 
 MAX_CELLS = 10_000
+NULL = "null"
+"""TOML has no None, so this word unsets a key."""
 UNSET = "unchanged"
 """The label of a key that one of a list of settings leaves out."""
 
@@ -43,7 +48,10 @@ class Sweep(NamedTuple):
         return [setting | corner for setting in self.settings for corner in corners]
 
     def as_given(self) -> Any:
-        return self.points if any(self.settings) else self.grid
+        """As a scenario file can hold it."""
+        if any(self.settings):
+            return [{key: NULL if value is None else value for key, value in point.items()} for point in self.points]
+        return {key: [NULL if value is None else value for value in values] for key, values in self.grid.items()}
 
 
 def sweep_of(scenario: Scenario, sweep: Any) -> Sweep:
@@ -54,11 +62,11 @@ def sweep_of(scenario: Scenario, sweep: Any) -> Sweep:
         if isinstance(given, Mapping):
             grid |= _dotted(given)
         elif isinstance(given, list | tuple) and given and all(isinstance(each, Mapping) for each in given):
-            settings = [{key: plain(value) for key, value in _dotted(each).items()} for each in given]
+            settings = [{key: _value(value) for key, value in _dotted(each).items()} for each in given]
         else:
             raise InputError(f"sweep = {brief(given)}: it must map keys to lists of values, or be a list of settings")
     for key, values in grid.items():
-        grid[key] = tuple(map(plain, values)) if isinstance(values, Iterable) and not isinstance(values, str) else ()
+        grid[key] = tuple(map(_value, values)) if isinstance(values, Iterable) and not isinstance(values, str) else ()
         if not grid[key]:
             raise InputError(f"the sweep of '{key}' needs a list of values")
         if any(key in setting for setting in settings):
@@ -73,6 +81,10 @@ def sweep_of(scenario: Scenario, sweep: Any) -> Sweep:
 def cells(scenario: Scenario, sweep: Sweep) -> list[Cell]:
     """Every cell, checked and designed."""
     shared, result = Shared(), []
+    if "model" not in scenario.platoon.model_fields_set and any(key.startswith("platoon") for key in sweep.keys):
+        with suppress(InputError):  # the loop below names the cell
+            if any(needs_cacc(scenario.set(changes).platoon) for changes in sweep.points):
+                scenario = scenario.set({"platoon.model": "cacc"})
     for changes, labels in zip(sweep.points, _cell_labels(sweep), strict=True):
         try:
             result.append(Cell(labels, Draft(scenario.set({"sweep": None, **changes}), shared)))
@@ -104,6 +116,10 @@ def labelled(table: pd.DataFrame, labels: Sequence[dict[str, Any]]) -> pd.DataFr
     """A table with the swept keys in place of its `cell` column."""
     keys = pd.DataFrame(labels, index=range(len(labels))).iloc[table["cell"]].reset_index(drop=True)
     return pd.concat([keys, table.drop(columns="cell").reset_index(drop=True)], axis=1)
+
+
+def _value(value: Any) -> Any:
+    return None if isinstance(value, str) and value == NULL else plain(value)
 
 
 def _dotted(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

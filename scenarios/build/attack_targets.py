@@ -6,12 +6,12 @@ from typing import Any
 from ...agents.attacks import ATTACKS
 from ...agents.attacks.attacker import Attack, Tap
 from ...agents.attacks.schedule import NEVER, Level, Schedule
-from ...agents.plugins.guards import instantiate, look_up, name_of
+from ...agents.plugins.guards import instantiate, look_up, name_of, parameters
 from ...sim.clock import ACTUATOR_HOP, to_steps
 from ...sim.errors import InputError, suggest
 from ..keys import schema
-from ..simulation import Stage
 from ..keys.validation import brief, is_number
+from ..simulation import Stage
 
 MAX_TAPE = 1_000_000
 
@@ -21,9 +21,19 @@ def build_attack(
 ) -> tuple[Attack, list[list[Tap]]]:
     """The attack, and its taps in each stage."""
     plugin, name = look_up(table.kind, ATTACKS, f"{key}.kind"), name_of(table.kind)
-    behaviour = instantiate(plugin, f"attack '{name}'", table.model_extra or {}, key, tuple(schema.Attack.model_fields))
+    options = dict(table.model_extra or {})
+    if table.changed("sensor", "link", "car") and "actuator" in (each.name for each in parameters(plugin, 0)):
+        options |= dict.fromkeys(table.changed("actuator"), table.actuator)  # it is the plug-in's own option
+        table = table.model_copy(update={"actuator": None})
+    behaviour = instantiate(plugin, f"attack '{name}'", options, key, tuple(schema.Attack.model_fields))
     if table.kind == "insider" and table.car is None:
         raise InputError(f"{key} is an insider, so it needs `car`, the compromised car, and no sensor or link")
+    if table.kind == "ghost" and (
+        table.car is None or not stages[0].plan.rows or table.car == next(iter(stages[0].loop.models))
+    ):
+        raise InputError(
+            f"{key} is a ghost, so it needs `car`, the follower that it claims to be, and no sensor or link"
+        )
     if table.kind in ("drop", "jam") and table.channel is not None:
         raise InputError(f"{key}.channel: a packet is lost whole, so '{name}' takes no channel")
     if table.actuator is not None and getattr(behaviour, "seamless", False):
@@ -118,7 +128,11 @@ def _taps(table: schema.Attack, key: str, stages: Sequence[Stage]) -> list[list[
     elif table.actuator is not None:
         cars = _agents(table.actuator, f"{key}.actuator", agents)
         taps = [
-            [Tap(car, None, ACTUATOR_HOP, stage.loop.input_channels(car), ()) for car in stage.loop.models if car in cars]
+            [
+                Tap(car, None, ACTUATOR_HOP, stage.loop.input_channels(car), ())
+                for car in stage.loop.models
+                if car in cars
+            ]
             for stage in stages
         ]
     else:

@@ -8,8 +8,8 @@ from ...agents.attacks.attacker import Attack
 from ...agents.estimators.evidence import linear_range
 from ...agents.loops.cacc_loop import CaccLoop
 from ...sim.clock import to_steps
-from .formation import Lineup
 from ..simulation import Stage
+from .formation import Lineup
 
 WOBBLE = 0.2
 """About how far noise moves a CACC car's intention, in m/s²."""
@@ -27,6 +27,12 @@ def cautions(stages: Sequence[Stage], lineups: Sequence[Lineup], attacks: Sequen
             f"The run ends before the deadline, {deadline * stages[0].loop.dt:g} s after the onset, so a trial with "
             "no alarm counts as neither detected nor missed; raise duration or lower deadline."
         )
+    for stage in stages[1:] if attacks else ():
+        if -deadline < stage.steps.start - min(attack.schedule.start for attack in attacks) < deadline:
+            time = stage.steps.start * stage.loop.dt
+            found.append(
+                f"The manoeuvre at {time:g} s can blind tests within the deadline, which lowers detection_rate."
+            )
     return found
 
 

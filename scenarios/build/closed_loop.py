@@ -35,7 +35,9 @@ def build_loop(scenario: Scenario, network: Network, watermarks: dict[int, Array
     if scenario.plant:
         system = build_system(scenario.plant, scenario.watermark)
         if watermarks:
-            system = replace(system, parts={i: replace(part, watermark=watermarks[i]) for i, part in system.parts.items()})
+            system = replace(
+                system, parts={i: replace(part, watermark=watermarks[i]) for i, part in system.parts.items()}
+            )
         choices = design_choices(scenario.design, system, scenario.plant.agent)
         return LinearLoop(*synthesise(system, sources, choices), GIVEN)
     fleet = Fleet(scenario)

@@ -5,13 +5,15 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...agents.detectors import DETECTORS
-from ...agents.detectors.protocol import Test
 from ...agents.detectors.custom import Guarded
+from ...agents.detectors.protocol import Test
 from ...agents.null import View
-from ...agents.plugins.guards import check_options, is_builtin, look_up, name_of
+from ...agents.plugins.guards import check_options, is_builtin, look_up, name_of, parameters
 from ...sim.errors import InputError
-from ..keys import schema
 from ..calibration.thresholds import Rate
+from ..keys import schema
+from ..keys.validation import brief, is_number
+from .linear_system import per_agent
 
 DEFAULT_ALPHA = 0.05
 
@@ -23,6 +25,13 @@ class DetectorSpec:
     window: int
     options: dict[str, Any]
     rate: Rate
+    threshold: Any = None
+    """If it is given outright: one number, or one for each agent."""
+
+    @property
+    def reads_messages(self) -> bool:
+        """Whether it works on the messages as they are, and not on the residuals of a model."""
+        return is_builtin(self.plugin) and getattr(self.plugin, "reads_messages", False)
 
     def tests(self, views: dict[int, View]) -> dict[int, Test]:
         """Each agent's test, still without a threshold."""
@@ -31,13 +40,15 @@ class DetectorSpec:
     def check(self, views: dict[int, View]) -> None:
         """Raise at once what building the tests would raise later."""
         if is_builtin(self.plugin) and hasattr(self.plugin, "check"):
-            if not any(view.watermark.any() for view in views.values()) and getattr(self.plugin, "needs_watermark", False):
+            if not any(view.watermark.any() for view in views.values()) and getattr(
+                self.plugin, "needs_watermark", False
+            ):
                 raise InputError(
                     f"the {self.name} detector needs a watermark, but every agent's has zero variance; set "
                     "watermark.variance above 0, or use the chi2, cusum or mewma detector"
                 )
             for view in views.values():
-                self.plugin.check(view, self.window)
+                self.plugin.check(view, self.window, **self.options)
 
     def _detector(self, view: View) -> Any:
         if is_builtin(self.plugin):
@@ -45,7 +56,7 @@ class DetectorSpec:
         return Guarded(view, self.window, self.plugin, self.options)
 
 
-def detector_specs(tables: tuple[schema.Detector, ...]) -> list[DetectorSpec]:
+def detector_specs(tables: tuple[schema.Detector, ...], agents: int) -> list[DetectorSpec]:
     specs: list[DetectorSpec] = []
     for number, table in enumerate(tables, 1):
         key = f"detector.{number}"
@@ -53,11 +64,13 @@ def detector_specs(tables: tuple[schema.Detector, ...]) -> list[DetectorSpec]:
         if any(spec.name == name for spec in specs):
             raise InputError(f"two detectors are named '{name}'; give {key} a `name` of its own")
         supplied = 2 if inspect.isclass(plugin) else 1
-        options = check_options(plugin, supplied, table.model_extra or {}, key, tuple(schema.Detector.model_fields))
+        given, threshold = dict(table.model_extra or {}), table.threshold
+        if threshold is not None and "threshold" in (each.name for each in parameters(plugin, supplied)):
+            given, threshold = given | {"threshold": threshold}, None  # it is the plug-in's own option
+        options = check_options(plugin, supplied, given, key, tuple(schema.Detector.model_fields))
+        if threshold is not None and not all(map(is_number, per_agent(threshold, agents, f"{key}.threshold"))):
+            raise InputError(f"{key}.threshold = {brief(threshold)}: it must be a number, or one for each agent")
         per_hour = table.false_alarms_per_hour
-        specs.append(
-            DetectorSpec(
-                name, plugin, table.window, options, Rate(None if per_hour else table.alpha or DEFAULT_ALPHA, per_hour)
-            )
-        )
+        rate = Rate(None if per_hour else table.alpha or DEFAULT_ALPHA, per_hour)
+        specs.append(DetectorSpec(name, plugin, table.window, options, rate, threshold))
     return specs

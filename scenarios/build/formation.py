@@ -7,12 +7,12 @@ import numpy as np
 
 from ...agents.laws import LAWS
 from ...agents.laws.pilot import Law
-from .plugin_choice import chosen, kind_of
 from ...sim.clock import to_steps
 from ...sim.errors import InputError
-from .linear_system import per_agent
 from ..keys.scenario import Scenario
 from ..keys.schema import Manoeuvre
+from .linear_system import per_agent
+from .plugin_choice import chosen, kind_of
 
 DEFAULT_GAP = {"kinematic": 10.0, "cacc": 3.0}
 
@@ -75,7 +75,7 @@ class Fleet:
     def __init__(self, scenario: Scenario) -> None:
         self._platoon = scenario.platoon
         self._values: dict[str, dict[int, Any]] = {}
-        self.count = scenario.platoon.size + sum(manoeuvre.kind == "join" for manoeuvre in scenario.manoeuvre)
+        self.count = scenario.agent_count
         self.watermark = dict(enumerate(per_agent(scenario.watermark.variance, self.count, "watermark.variance"), 1))
 
     @cached_property

@@ -6,9 +6,9 @@ import numpy as np
 
 from ...sim.arrays import Array
 from ...sim.errors import InputError, WakemarkWarning
-from .linear_system import matrix
 from ..keys.schema import Leader
 from ..keys.validation import brief, is_number
+from .linear_system import matrix
 
 CRUISE = 20.0
 

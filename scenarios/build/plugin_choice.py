@@ -18,5 +18,9 @@ def kind_of(value: Any, key: str) -> Any:
 def chosen(value: Any, builtin: Mapping[str, Any], key: str, noun: str, **defaults: Any) -> tuple[str, Any]:
     """The plug-in's name, and a function of one argument."""
     kind = kind_of(value, key)
-    options = defaults | {name: item for name, item in value.items() if name != "kind"} if isinstance(value, Mapping) else defaults
+    options = (
+        defaults | {name: item for name, item in value.items() if name != "kind"}
+        if isinstance(value, Mapping)
+        else defaults
+    )
     return name_of(kind), instantiate(look_up(kind, builtin, key), f"{noun} '{name_of(kind)}'", options, key, ("kind",))

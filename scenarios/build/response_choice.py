@@ -3,7 +3,9 @@
 import warnings
 
 from ...agents.plugins.guards import instantiate, look_up, name_of
-from ...agents.responses.responder import RESPONSES, Response, fallback
+from ...agents.responses import RESPONSES
+from ...agents.responses.fallback import fallback
+from ...agents.responses.responder import Response
 from ...sim.errors import InputError, WakemarkWarning, suggest
 from ..keys import schema
 from ..keys.scenario import Scenario

@@ -10,9 +10,9 @@ import numpy as np
 from ...sim.arrays import Array
 from ...sim.errors import InputError
 from ...sim.plan import Plan
+from ..keys.scenario import Scenario
 from .formation import Fleet, Lineup
 from .leader import CRUISE, leader_speed
-from ..keys.scenario import Scenario
 
 MOST_SLOWING = 0.5
 """The share of its speed that a car gives up to make room. At a standstill it can make none."""

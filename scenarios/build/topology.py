@@ -8,8 +8,8 @@ from itertools import permutations
 import networkx as nx
 import numpy as np
 
-from ...sim.network.channel import LOST, Channel
 from ...sim.errors import InputError, suggest
+from ...sim.network.channel import LOST, Channel
 from ...sim.network.links import Network
 from ..keys import schema
 from .formation import Lineup

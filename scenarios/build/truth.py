@@ -32,6 +32,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "grade": 0.02,
         "drag": {"low": 0.0, "high": 2e-4},
         "gust": 0.06,
+        "process_noise": 5e-6,
         "speed_scale": {"low": 0.99, "high": 1.01},
         "speed_noise": 0.03**2,
         "speed_kurtosis": 5.0,
@@ -59,9 +60,9 @@ MOST_DELAY = 500
 
 def build_world(scenario: Scenario, loop: Loop, table: schema.World) -> World:
     """The truth for one lineup. It takes from the `loop` only the model's numbers, for where the table has none."""
-    if keys := table.changed(*(("preset", "drag", "gust", "gust_time", *_OF_THE_ROAD) if scenario.plant else _OF_PLANTS)):
-        if keys := [key for key in keys if key in schema.World.model_fields]:
-            raise InputError(f"world.{keys[0]} is for {'cars' if scenario.plant else 'a [plant]'}; remove it")
+    foreign = ("preset", "drag", "gust", "gust_time", *_OF_THE_ROAD) if scenario.plant else _OF_PLANTS
+    if keys := [key for key in table.changed(*foreign) if key in foreign]:
+        raise InputError(f"world.{keys[0]} is for {'cars' if scenario.plant else 'a [plant]'}; remove it")
     departures = Departures(_numbers(scenario, loop, table), _dynamics(scenario, table))
     if isinstance(loop, CaccLoop):
         model = loop.convoy
@@ -80,7 +81,9 @@ def build_world(scenario: Scenario, loop: Loop, table: schema.World) -> World:
 
 def depends_on_the_drive(world: World) -> bool:
     """Whether the model's error grows with speed or acceleration."""
-    moving = [key for key in world.departures.numbers if key in (*_OF_ACTUATORS, "drag") or key.endswith("_scale")]
+    moving = [
+        key for key in world.departures.numbers if key in (*_OF_ACTUATORS, "drag") or key.endswith(("_scale", "_step"))
+    ]
     return bool(moving or world.departures.dynamics)
 
 
@@ -96,15 +99,24 @@ def _numbers(scenario: Scenario, loop: Loop, table: schema.World) -> dict[str, d
     # A channel's own key beats that for every sensor, which beats the preset.
     by_rank = sorted(own.items(), key=lambda item: not item[0].startswith("sensor_"))
     for key, value in [*PRESETS.get(table.preset or "", {}).items(), *by_rank]:
-        if value is None:
+        if value is None or (key == "process_noise" and key not in own):
             continue
         if key not in limits:
-            hint = "set platoon.positions = true" if key.startswith("position_") else suggest(key, [*limits, *schema.World.model_fields])
+            hint = (
+                "set platoon.positions = true"
+                if key.startswith("position_")
+                else suggest(key, [*limits, *schema.World.model_fields])
+            )
             raise InputError(f"unknown key 'world.{key}'; {hint}")
         if key in _OF_THE_ROAD and isinstance(value, tuple):
             raise InputError(f"world.{key} is the road's, so it takes one value or one range, not a list")
-        values = {EVERYONE: value} if key in _OF_THE_ROAD else dict(enumerate(per_agent(value, count, f"world.{key}"), 1))
-        checked = {agent: _widened(_number(each, key, *limits[key]), key, table.surprise, limits[key]) for agent, each in values.items()}
+        values = (
+            {EVERYONE: value} if key in _OF_THE_ROAD else dict(enumerate(per_agent(value, count, f"world.{key}"), 1))
+        )
+        checked = {
+            agent: _widened(_number(each, key, *limits[key]), key, table.surprise, limits[key])
+            for agent, each in values.items()
+        }
         if key.startswith("sensor_"):
             numbers |= {key.replace("sensor", name, 1): checked for name in channels if name != "position"}
         else:

@@ -39,6 +39,10 @@ class HonestLoop:
         self.stable_in: set[str] = set()
         """The real worlds in which the loop has been tried."""
 
+    def views_for(self, reads_messages: bool) -> dict[int, View]:
+        """A detector that reads the messages themselves needs no measured covariances."""
+        return self.loop.views if reads_messages else self.views
+
     @cached_property
     def views(self) -> dict[int, View]:
         """Each agent's null hypothesis. Where it has no closed form, it is measured."""

@@ -21,9 +21,9 @@ def require_stability(stage: Stage, cause: str) -> None:
     is_platoon, dt = bool(stage.plan.rows), stage.loop.dt
     quarter = min(round(20 / dt), 500) if is_platoon else 250
     stage = replace(stage, steps=range(4 * quarter), response=None)
-    if is_platoon:  # no noise, so that all the motion comes from one nudge of the leader
+    if is_platoon:  # no noise or loss, so that all the motion comes from one nudge of the leader
         speed = CRUISE + np.minimum(0.5 * dt * np.arange(4 * quarter + 1), 0.5)
-        stage = replace(stage, plan=with_leader_speed(stage.plan, speed, dt))
+        stage = replace(stage, plan=with_leader_speed(stage.plan, speed, dt), network=stage.network.without_loss())
     simulation = Simulation([stage], Streams(0, range(TRIALS), "stability", quiet=is_platoon))
     sizes, finished = np.zeros((4, 2, TRIALS)), False
     with suppress(Diverged):

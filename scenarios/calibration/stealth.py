@@ -4,69 +4,108 @@ import logging
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
-from typing import Any
+from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...agents.attacks.attacker import Attack
+from ...agents.detectors.robust import Robust
 from ...sim.arrays import Array
 from ...sim.streams import Streams
+from ...sim.world.platoon import Platoon
 from ..batches import batch_size, split
 from ..simulation import Simulation, Stage
 
 TRIALS = 400
-RISES = np.array([1, 1 / 4, 1 / 16])
+RISES = 1, 1 / 4, 1 / 16
 """The rise times tried, as shares of the attack's length."""
 
 
+class Shape(NamedTuple):
+    rise: float
+    power: float
+    weights: dict[str, tuple[float, float]]
+    """As `Stealthy` has them; the channels left out get nothing."""
+
+
 def tune(stages: Sequence[Stage], attack: Attack, place: int, seed: int) -> Attack:
-    """The attack with the largest final offset that adds no more than its `risk` to any test's alarms.
+    """The attack that does most while it adds no more than its `risk` to any test's alarms.
 
     Alarms are counted in two ways, against the same trials unattacked: as the share of decisions in each quarter
-    of the attack, and as the share of trials with any. The size is found by bisection for each rise time.
+    of the attack, and as the share of trials with any. The size is found by bisection for each shape. A plain search
+    then takes the largest offset, and a wide one that which makes a gap most wrong.
     """
     logging.getLogger("wakemark").info("Tuning the stealthy attacker")
     behaviour: Any = attack.behaviour
     stages = [replace(stage, taps=[stage.taps[place]]) for stage in stages]
     schedule = replace(attack.schedule, spread=0, trigger=None)
     during = range(schedule.start, min(schedule.stop, schedule.start + schedule.length, stages[-1].steps.stop))
-    rises = RISES * len(during) * stages[0].loop.dt
+    channels = sorted({tap.channels[row] for stage in stages for tap in stage.taps[0] for row in tap.chosen})
+    robust = any(isinstance(test.detector, Robust) for tests in stages[0].tests.values() for test in tests)
+    wide = behaviour.search == "wide" or (behaviour.search == "auto" and robust)
+    shapes = _shapes(channels, len(during) * stages[0].loop.dt, wide)
+    trials = TRIALS // 2 if wide else TRIALS
 
-    def pushing(size: Array | float, rise: Array | float) -> Attack:
+    def pushing(sizes: Array, which: Any) -> Attack:
         tried = copy(behaviour)
-        tried.size, tried.rise = size, rise
+        tried.size, (tried.rise, tried.power) = sizes[which], np.array([shape[:2] for shape in shapes])[which].T
+        if wide:
+            tried.weights = {
+                name: np.array([shape.weights.get(name, (0, 0)) for shape in shapes])[which].T for name in channels
+            }
         return replace(attack, behaviour=tried)
 
-    def alarm_shares(sizes: Array) -> Array:
-        """(tests and ways of counting, rise times)"""
-        shares = []
-        for batch in split(range(TRIALS * len(rises)), batch_size(stages)):
-            which, trials = np.divmod(batch, TRIALS)
-            tried = replace(pushing(sizes[which], rises[which]), schedule=schedule)
-            shares.append(_alarms(Simulation(stages, Streams(seed, trials.tolist(), "stealth"), [tried]), during))
-        return np.hstack(shares).reshape(-1, len(rises), TRIALS).mean(axis=2)
+    def outcomes(sizes: Array) -> Array:
+        """The harm, and then each test's alarms counted in each way, as (outcomes, shapes)."""
+        parts = []
+        for batch in split(range(trials * len(shapes)), batch_size(stages)):
+            which, numbers = np.divmod(batch, trials)
+            tried = replace(pushing(sizes, which), schedule=schedule)
+            parts.append(_outcomes(Simulation(stages, Streams(seed, numbers.tolist(), "stealth"), [tried]), during))
+        return np.hstack(parts).reshape(-1, len(shapes), trials).mean(axis=2)
 
-    chance = alarm_shares(np.zeros(len(rises)))
+    chance, harm = outcomes(np.zeros(len(shapes))), np.zeros(len(shapes))
     noise = np.sqrt(min(np.diag(view.covariance).min() for view in stages[0].loop.views.values()))
-    quiet, loud = np.full(len(rises), noise / 100), np.full(len(rises), noise * 1e5)
+    quiet, loud = np.full(len(shapes), noise / 100), np.full(len(shapes), noise * 1e5)
     for _ in range(9):
         sizes = np.sqrt(quiet * loud)
-        passes = (alarm_shares(sizes) - chance).max(axis=0) <= behaviour.risk
-        quiet, loud = np.where(passes, sizes, quiet), np.where(passes, loud, sizes)
-    return pushing(float(quiet.max()), float(rises[quiet.argmax()]))
+        found = outcomes(sizes)
+        passes = (found - chance)[1:].max(axis=0) <= behaviour.risk
+        quiet, loud, harm = (
+            np.where(passes, sizes, quiet),
+            np.where(passes, loud, sizes),
+            np.where(passes, found[0], harm),
+        )
+    return pushing(quiet, int(np.argmax(harm if wide and harm.any() else quiet)))
 
 
-def _alarms(simulation: Simulation, during: range) -> Array:
-    """For each test: the share of each quarter that alarms, and whether anything does. Trials are the last axis."""
+def _shapes(channels: list[str], seconds: float, wide: bool) -> list[Shape]:
+    alike = dict.fromkeys(channels, (1.0, 0.0))
+    if not wide:
+        return [Shape(rise * seconds, 1, alike) for rise in RISES]
+    mixes = [{name: (1.0, 0.0)} for name in channels]
+    if len(channels) > 1:  # a car that seems to drop back: its gap grows as its position and speed fall short
+        mixes += [alike, {"gap": (1, 0), "position": (-1, 0), "speed": (0, -1)}]
+    return [Shape(rise * seconds, power, mix) for mix, (rise, power) in product(mixes, [(1, 1), (1, 2), (1 / 4, 1)])]
+
+
+def _outcomes(simulation: Simulation, during: range) -> Array:
+    """The largest gap error; then for each test, the share of each quarter that alarms, and whether anything does.
+
+    Trials are the last axis.
+    """
     agents = sorted({agent for stage in simulation.stages for agent in stage.tests})
     detectors = len(next(iter(simulation.stages[0].tests.values())))
-    shares = np.zeros((4, len(agents), detectors, len(simulation.streams)))
+    shares, harm = np.zeros((4, len(agents), detectors, len(simulation.streams))), np.zeros(len(simulation.streams))
     for step in simulation:
         if step >= during.stop:
             break
         if step >= during.start:
+            quarter = shares[4 * (step - during.start) // len(during)]
             for number, agent in simulation.agents.items():
-                shares[4 * (step - during.start) // len(during), agents.index(number)] += [
-                    test.alarm for test in agent.tests
-                ]
-    return np.concatenate([shares * 4 / len(during), shares.any(axis=0, keepdims=True)]).reshape(-1, shares.shape[-1])
+                quarter[agents.index(number)] += [test.alarm for test in agent.tests]
+            if isinstance(simulation.plant, Platoon):
+                np.maximum(harm, np.abs(simulation.plant.motion(step).gap_error).max(axis=0), out=harm)
+    alarms = np.concatenate([shares * 4 / len(during), shares.any(axis=0, keepdims=True)])
+    return np.vstack([harm, alarms.reshape(-1, len(harm))])

@@ -97,8 +97,7 @@ def calibrate(honest: HonestLoop, tests: Tests, rate: Rate, horizon: int, drives
     """
     first = next(iter(tests.values()))
     log.info("Calibrating %s", first.name)
-    if isinstance(first.detector, SelfScaling):
-        _fit(honest, tests)
+    fit(honest, tests)
     found = {drive: _on_drive(honest, tests, rate, horizon, drive) for drive in drives}
     highest = {
         agent: max((each.tests[agent] for each in found.values()), key=attrgetter("threshold")) for agent in tests
@@ -115,7 +114,8 @@ def _on_drive(honest: HonestLoop, tests: Tests, rate: Rate, horizon: int, drive:
     name, window = first.name, first.window
     decisions, steps = decisions_needed(honest, window, rate), max(600, 12 * window)
     found = _find(honest, tests, rate, steps, decisions, drive)
-    slow = found.drifts and drive == "cruise"
+    learns = getattr(first.detector, "reads_messages", False)  # its start is its hardest time, and is in every trial
+    slow = found.drifts and drive == "cruise" and not learns
     if slow:
         before, steps = steps, min(max(horizon, 3 * window), LONGEST)
         decisions = min(max(decisions, decisions * steps // before), int(honest.settings.max_samples))
@@ -183,8 +183,10 @@ def observe(
                 by_agent[number].add(record)
 
 
-def _fit(honest: HonestLoop, tests: Tests) -> None:
+def fit(honest: HonestLoop, tests: Tests) -> Tests:
     """Show detectors that scale their own scores some thousands of honest windows."""
+    if not isinstance(next(iter(tests.values())).detector, SelfScaling):
+        return tests
     window = next(iter(tests.values())).window
     steps, first = max(600, 10 * window), window + honest.network.longest_latency
     trials = int(np.clip(CHEAP / honest.loop.channels / steps / 5, 100, 1000))
@@ -196,6 +198,7 @@ def _fit(honest: HonestLoop, tests: Tests) -> None:
                     scores[number].append(cast(SelfScaling, agent.tests[0].detector).scores())
     for number, test in tests.items():
         cast(SelfScaling, test.detector).fit(np.hstack(scores[number]))
+    return tests
 
 
 def _warn_of_error(rate: Rate, error: float) -> None:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,7 +14,9 @@ from . import units
 from .table import DataTable
 from .times import seconds, time_column
 
-_SI = {"gap": {"m"}, "acceleration": {"m/s2", "m/s^2"}, "watermark": {"m/s2", "m/s^2"}}
+_SI = {"gap": {"m"}, "position": {"m"}, "acceleration": {"m/s2", "m/s^2"}, "watermark": {"m/s2", "m/s^2"}}
+LONGEST_BLANK = 1.0
+"""The seconds of a recording that are bridged by a straight line."""
 
 
 class Log(NamedTuple):
@@ -24,10 +27,15 @@ class Log(NamedTuple):
 
 
 def read_log(
-    path: Path, needed: Sequence[str], optional: Sequence[str], dt: float, duration: float, time: str | None = None
+    path: Path | DataTable,
+    needed: Sequence[str],
+    optional: Sequence[str],
+    dt: float,
+    duration: float,
+    time: str | None = None,
 ) -> Log:
     """A log's times are the scenario's, unless they begin after its `duration`, as clock and epoch times do."""
-    table = DataTable(path)
+    table = path if isinstance(path, DataTable) else DataTable(path)
     times = seconds(table, when := time_column(table, time), None)
     if np.isnan(times).any():
         raise table.error(int(np.isnan(times).argmax()), when, "is blank, but every row needs a time")
@@ -49,6 +57,25 @@ def read_log(
         table.notes.append("its times lie outside the scenario's duration, so they were counted from the first row.")
     table.warn()
     return Log(steps, columns)
+
+
+def read_recording(path: Path, dt: float, time: str | None) -> dict[str, Array]:
+    """A platoon's speeds, gaps and, if it has them all, positions, with a value at every sample."""
+    table = DataTable(path)
+    cars = next(car for car in count(3) if f"speed_{car}" not in table.bare_names) - 1
+    names = [f"{name}_{car}" for car in range(1, cars + 1) for name in ("gap", "speed")][1:]
+    if all(f"position_{car}" in table.bare_names for car in range(1, cars + 1)):
+        names += [f"position_{car}" for car in range(1, cars + 1)]
+    steps, columns = read_log(table, names, (), dt, np.inf, time)
+    steps, filled = steps - steps[0], {}
+    for name, values in columns.items():
+        known = np.isfinite(values)
+        if np.diff(np.r_[-1, steps[known], steps[-1] + 1]).max() * dt > LONGEST_BLANK + dt:
+            raise InputError(
+                f"{table.file} lacks {name} for over {LONGEST_BLANK:g} s at a stretch; cut the recording there"
+            )
+        filled[name] = np.interp(np.arange(steps[-1] + 1), steps[known], values[known])
+    return filled
 
 
 def _column(table: DataTable, name: str) -> Array:

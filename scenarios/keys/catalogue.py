@@ -9,7 +9,7 @@ from ...agents.attacks import ATTACKS
 from ...agents.detectors import DETECTORS
 from ...agents.laws import LAWS
 from ...agents.plugins.guards import parameters
-from ...agents.responses.responder import RESPONSES
+from ...agents.responses import RESPONSES
 from ...sim.errors import InputError, suggest
 from ..files.text import read_text
 from .scenario import BUILTIN

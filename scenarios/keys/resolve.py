@@ -14,11 +14,12 @@ from ...agents.plugins.fingerprint import fingerprint
 from ...agents.plugins.guards import name_of
 from ...sim.errors import InputError
 from ..files.delays import read_delays
+from ..files.log import read_recording
 from ..files.matrices import read_matrix
 from ..files.text import read_text
 from ..files.trace import read_trace
 from .scenario import Scenario
-from .schema import Leader, Link, Platoon, Radio
+from .schema import Leader, Link, Platoon, Radio, Recording
 from .validation import Table
 
 DEFAULT_DURATION = 60.0
@@ -40,6 +41,8 @@ _TRACE_KEYS = ("time", "unit", "time_unit", "sheet")
 
 def resolve(scenario: Scenario) -> Scenario:
     """The same scenario with no file names in it, and with a duration."""
+    if scenario.recording:
+        scenario = _with_recording(scenario, scenario.recording)
     changes = _matrices(scenario, scenario.design, "design")
     if "model" not in scenario.platoon.model_fields_set and needs_cacc(scenario.platoon):
         changes["platoon.model"] = "cacc"
@@ -117,6 +120,27 @@ def _trace(scenario: Scenario, leader: Leader) -> dict[str, Any]:
     options = {key: getattr(leader, key) for key in ("speed", *_TRACE_KEYS)}
     trace = read_trace(scenario.path(leader.trace or ""), **options)
     return {"points": np.column_stack([trace.time, trace.speed]).tolist()}
+
+
+def _with_recording(scenario: Scenario, recording: Recording) -> Scenario:
+    """The recording decides the platoon's size and channels and, unless the scenario's is shorter, the duration."""
+    dt, columns = scenario.platoon.dt, recording.columns
+    if recording.file is not None:
+        columns = {
+            name: values.tolist()
+            for name, values in read_recording(scenario.path(recording.file), dt, recording.time).items()
+        }
+    if not columns or "speed_1" not in columns:
+        raise InputError("[recording] needs `file`, a log with the columns time, speed_1, gap_2, speed_2 and so on")
+    cars, seconds = sum(name.startswith("speed_") for name in columns), round(len(columns["speed_1"]) * dt, 9)
+    changes = {"recording": {"columns": columns}, "duration": scenario.duration or seconds}
+    changes |= {"platoon.model": "cacc", "platoon.size": cars, "platoon.positions": "position_1" in columns}
+    for number, table in enumerate(scenario.detector, 1):
+        if table.kind == "robust":
+            changes[f"detector.{number}.without"] = sorted(
+                {*(table.model_extra or {}).get("without", ()), "acceleration"}
+            )
+    return scenario.set(changes)
 
 
 def _graphml(scenario: Scenario, name: str) -> nx.Graph:

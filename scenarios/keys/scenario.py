@@ -42,6 +42,7 @@ class Scenario(Table):
     world: schema.World = schema.World()
     design: schema.Design = schema.Design()
     leader: schema.Leader = schema.Leader()
+    recording: schema.Recording | None = None
     network: schema.Network = schema.Network()
     watermark: schema.Watermark = schema.Watermark()
     detector: Annotated[tuple[schema.Detector, ...], Field(min_length=1)] = (schema.Detector(),)
@@ -60,12 +61,19 @@ class Scenario(Table):
 
     @model_validator(mode="after")
     def _plant_or_platoon(self) -> "Scenario":
-        if self.plant and (keys := self.changed("platoon", "leader", "manoeuvre")):
+        if self.plant and (keys := self.changed("platoon", "leader", "manoeuvre", "recording")):
             raise Problem(keys[0], "[plant] replaces the platoon, so [{key}] does not apply; remove one of them")
         settings = self.sweep if isinstance(self.sweep, tuple) else [self.sweep]
         if not all(isinstance(each, Mapping) for each in settings):
             raise Problem("sweep", "{key} must be a table of lists, or a list of tables")
         return self
+
+    @property
+    def agent_count(self) -> int:
+        """All the agents that there ever are, joiners included."""
+        if self.plant:
+            return len(self.plant.agent)
+        return self.platoon.size + sum(manoeuvre.kind == "join" for manoeuvre in self.manoeuvre)
 
     def set(self, changes: Mapping[str, Any]) -> "Scenario":
         """A copy with some keys changed, as by `--set`. None puts a key back to its default.

@@ -91,6 +91,13 @@ class Leader(Table):
     sheet: str | None = None
 
 
+class Recording(Table):
+    file: str | None = None
+    time: str | None = None
+    columns: dict[str, Any] | None = None
+    """The file's, once it has been read."""
+
+
 class Radio(Table):
     loss: Share = 0.0
     burst: Annotated[float, Field(ge=1, le=1e6)] | None = None
@@ -127,6 +134,13 @@ class Network(Radio):
 
 class Watermark(Table):
     variance: NonNegativeEach = 0.2
+    rms_acceleration: NonNegativeEach | None = None
+    cost: NonNegativeEach | None = None
+    spectrum: Literal["white", "band", "optimal", "filter"] = "white"
+    band: Annotated[tuple[float, ...], Field(min_length=2, max_length=2)] = (0.3, 0.9)
+    memory: Annotated[float, Field(ge=0, lt=1)] = 0.6
+    numerator: Annotated[tuple[float, ...], Field(min_length=1, max_length=200)] = (1.0,)
+    denominator: Annotated[tuple[float, ...], Field(min_length=1, max_length=200)] = (1.0,)
     kind: Any = None
 
 
@@ -182,6 +196,7 @@ class Detector(PluginTable):
     window: Annotated[Whole, Field(ge=1, le=100_000)] = 100
     alpha: Annotated[float, Field(gt=0, lt=1)] | None = None
     false_alarms_per_hour: PositiveFloat | None = None
+    threshold: Any = None
 
     @model_validator(mode="after")
     def _one_rate(self) -> "Detector":

@@ -38,6 +38,13 @@ class Channel:
         return self.loss_good > 0 or self.to_bad > 0 or LOST in self.delays or self.period > 1
 
     @property
+    def persistence(self) -> float:
+        """About how likely the next message is to be lost, in the midst of an outage."""
+        lost = max(self.loss_good, (1 - self.to_good) * self.loss_bad * (self.to_bad > 0))
+        late = sum(odds for delay, odds in zip(self.delays, self.odds, strict=True) if delay == LOST)
+        return 1 - (1 - lost) * (1 - late)
+
+    @property
     def latency(self) -> int:
         """The longest delay of a packet that arrives."""
         return max(delay for delay in self.delays if delay < LOST)

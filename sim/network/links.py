@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -63,7 +64,7 @@ class Network:
     """
 
     def __init__(self, graph: nx.DiGraph, relay: bool) -> None:
-        self.graph = graph
+        self.graph, self._relay = graph, relay
         self.perfect = all(self.channel(*edge).perfect for edge in graph.edges)
         self.cargo: dict[tuple[int, int], dict[int, list[int]]] = {edge: defaultdict(list) for edge in graph.edges}
         """For each link and hop, the agents whose readings cross it."""
@@ -78,6 +79,12 @@ class Network:
 
     def channel(self, sender: int, receiver: int) -> Channel:
         return self.graph.edges[sender, receiver].get("channel", Channel())
+
+    def without_loss(self) -> "Network":
+        graph = self.graph.copy()
+        for edge in graph.edges:
+            graph.edges[edge]["channel"] = replace(self.channel(*edge), loss_good=0.0, to_bad=0.0)
+        return Network(graph, self._relay)
 
     def sources(self, agent: int) -> tuple[int, ...]:
         """The agents whose readings an agent gets, itself included, in the graph's order."""

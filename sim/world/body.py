@@ -25,7 +25,8 @@ class Body:
         self._dynamics = make() if make else engine_lag
         self._stream = draws.streams.open(f"world dynamics {car}")
         self._memory: dict[Any, Any] = {}
-        self._level = self._last_load = np.zeros(len(draws.streams))
+        self._level = np.zeros(len(draws.streams))
+        self._engine: Array | None = None
 
     @staticmethod
     def departs(draws: Draws, car: int) -> bool:
@@ -38,10 +39,12 @@ class Body:
         engine = acceleration
         if self._load:
             grade, load = self._load(position, speed)
-            engine = acceleration - self._last_load
+            engine = acceleration if self._engine is None else self._engine
             if self._brakes_hold and speed.min() <= 0:
-                held = (speed <= 0) & (command <= 0)
-                load, engine = np.where(held, 0, load), np.where(speed <= 0, acceleration, engine)
-            self._last_load = load
+                load = np.where((speed <= 0) & (command <= 0), 0, load)
+                engine = np.where(speed <= 0, np.maximum(engine, 0), engine)
         numbers = position, speed, engine, command, self._lag, grade, load
-        return self._dynamics(Drive(self._car, step, self._dt, *numbers, self._stream, self._memory))
+        moved = self._dynamics(Drive(self._car, step, self._dt, *numbers, self._stream, self._memory))
+        if self._load:
+            self._engine = moved.acceleration - load
+        return moved

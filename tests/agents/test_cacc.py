@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from support import ROOT, SHARED, attack, detectors, needs_shared, quick, series
 from wakemark.agents import Verdict
-from wakemark.agents.responses.responder import fallback
+from wakemark.agents.responses.fallback import fallback
 from wakemark.analysis import check, run, speed_gain, study
 from wakemark.sim import WakemarkWarning
 

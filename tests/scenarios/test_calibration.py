@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import assert_at_alpha, detectors, quick
 from wakemark.analysis import check, run, study
-from wakemark.scenarios import experiment
+from wakemark.scenarios import designs
 from wakemark.scenarios.calibration.levels import DecisionLevels, EpisodeLevels
 from wakemark.sim import InputError, WakemarkWarning
 
@@ -38,7 +38,7 @@ def test_false_alarms_per_hour_counts_episodes():
 
 def test_calibration_is_repeatable_ignores_the_seed_and_is_done_once_for_a_sweep(caplog):
     first = run(quick()).agents.threshold
-    experiment._recent.clear()
+    designs._recent.clear()
     caplog.clear()
     with caplog.at_level(logging.INFO, "wakemark"):
         rates = study(quick(), 10, sweep={"seed": [1, 2]}, batch=3).rates

@@ -1,0 +1,169 @@
+"""The witnesses of one car, heard together."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field, PositiveFloat
+
+from ....sim.arrays import Array, kernel
+from ....sim.errors import InputError, suggest
+from ...null import Sample, View
+from .blocks import blocks, padded
+from .listening import Listening
+from .reports import REPORT, take
+from .witnesses import Closing, Name, Noise, Obedience, Odometry, Presence, Ranging, Witness
+
+_QUANTITIES = "gap", "speed", "position", "acceleration"
+SURE = 10.0
+"""A witness that has once scored this much speaks for as long as the alarm lasts."""
+
+
+class Robust:
+    """For real cars: checks radar, speeds, positions and intentions against each other and listens for the watermark,
+    while it learns grade, speedometer scale, lag and gain.
+
+    The statistic is the loudest witness's score. `without` names channels that are not there, such as "position" or
+    "acceleration_1"; the witnesses that need them are left out.
+    """
+
+    reads_messages = True
+    width = 0
+
+    def __init__(
+        self,
+        view: View,
+        window: int,
+        without: Annotated[tuple[str, ...], Field(strict=False)] = (),
+        speed_noise: PositiveFloat = 0.0025,
+        gap_noise: PositiveFloat = 0.0225,
+        wander: PositiveFloat = 0.006,
+    ) -> None:
+        assert view.lane
+        self._lane, self._agent, self._dt = view.lane, view.agent, view.dt
+        self._sources = view.sources
+        self.channels = tuple(
+            name for name in view.lane.channels if not {name[1], f"{name[1]}_{name[0]}"} & set(without)
+        )
+        marked = bool(view.watermark.any()) and "watermark" not in without
+        self._witnesses = self._summon(Noise(speed_noise, gap_noise, wander), marked)
+        self._listeners = [each for each in self._witnesses if isinstance(each, Listening)]
+        self._explains = np.array(
+            [[name in each.suspects for name in self.channels] for each in self._witnesses], dtype=bool
+        ).reshape(len(self._witnesses), -1)
+        # A false speed would trouble its odometry before any other witness but the watermark's.
+        alibis = {each.suspects[1]: k for k, each in enumerate(self._witnesses) if isinstance(each, Odometry)}
+        self._alibis = np.array([alibis.get(name, -1) for name in self.channels], dtype=np.int64)
+        self._owners = np.array([self._sources.index(source) for source, _ in self.channels], dtype=np.int64)
+        self.state_size = 45 * len(self._witnesses) + 60 * len(self._listeners) + 20 * len(self._sources)
+
+    @staticmethod
+    def check(view: View, window: int, without: tuple[str, ...] = (), **_: float) -> None:
+        if view.lane is None:
+            raise InputError("the robust detector is for cars; a [plant] has innovation, likelihood and the baselines")
+        if view.dt > 0.25:
+            raise InputError(f"the robust detector needs platoon.dt = 0.25 s or less, not {view.dt:g} s")
+        for name in without:
+            if name.partition("_")[0] not in (*_QUANTITIES, "watermark"):
+                raise InputError(f"detector.without has '{name}'; {suggest(name, (*_QUANTITIES, 'watermark'))}")
+
+    def start(self, trials: int) -> None:
+        self._trials = trials
+        self._reports = {source: blocks(REPORT, trials) for source in self._sources}
+        self._readings, self._scores = padded(4, trials), padded(max(len(self._witnesses), 1), trials)
+        self._heard, self._watermark, self._unknown = padded(3, trials)
+        self._speaking = np.zeros((len(self._witnesses), trials), dtype=bool)
+        self.blamed = np.zeros((len(self.channels), trials), dtype=bool)
+        self.evidence = np.zeros((len(self._sources), trials))
+        rows = {name: row for row, name in enumerate(self._lane.channels)}
+        self._layout = {
+            source: [(k, rows[source, name]) for k, name in enumerate(_QUANTITIES) if (source, name) in self.channels]
+            for source in self._sources
+        }
+        self._first_rows = {source: row for (source, _), row in rows.items()}
+        for witness in self._witnesses:
+            witness.start(trials)
+
+    def update(self, sample: Sample) -> Array:
+        trials, dt = self._trials, self._dt
+        for source, report in self._reports.items():
+            for quantity, row in self._layout[source]:
+                np.clip(sample.readings[row], -1e9, 1e9, out=self._readings[quantity, :trials])
+            self._heard[:trials] = 1 if sample.arrived is None else sample.arrived[self._first_rows[source]]
+            lag, marks = self._lane.lags[source], self._watermark if source == self._agent else self._unknown
+            take(report, self._readings, self._heard, marks, dt, lag, np.exp(-dt / max(lag, 1e-9)))
+        for listener in self._listeners:
+            listener.prompt(self._watermark)
+        for witness, scores in zip(self._witnesses, self._scores, strict=False):
+            witness.hear(self._reports, scores)
+        self._watermark[:trials] = sample.watermark[0]
+        self._loudest = self._scores[:, :trials].max(axis=0)
+        return self._loudest
+
+    @property
+    def blind(self) -> Array:
+        """The trials in which the watermark cannot vouch for the car's own speed just now."""
+        if not self._listeners or self._listeners[0].suspects != ((self._agent, "speed"),):
+            return np.ones(self._trials, dtype=bool)
+        return self._listeners[0].blind[: self._trials]
+
+    def judge(self, threshold: float) -> None:
+        """Blame the channels that each explain the most of the witnesses that speak."""
+        tables = self._explains, self._alibis, self._owners
+        _judge(self._loudest, threshold, self._scores, *tables, self._speaking, self.blamed, self.evidence)
+
+    def _summon(self, noise: Noise, marked: bool) -> list[Witness]:
+        """Every witness whose channels are there."""
+        lane, own, dt = self._lane, self._agent, self._dt
+        announced = (own, "acceleration") in self.channels
+        called: list[tuple[Witness, tuple[Name, ...]]] = []
+        if marked:
+            called.append((Listening(own, None, lane, announced, dt), ()))
+        for car in self._sources:
+            unknown = 0.0 if car == own and marked else lane.watermarks[car]
+            called += [(Odometry(car, lane, noise, dt), ()), (Obedience(car, unknown, noise, dt), ())]
+            if (ahead := lane.ahead.get(car)) in self._sources:
+                assert ahead
+                called += [(Closing(ahead, car, noise, dt), ()), (Ranging(ahead, car, lane, noise, dt), ())]
+                if ahead == own and marked:
+                    called.append((Listening(own, car, lane, announced, dt), ((own, "speed"), (car, "speed"))))
+        present = [each for each, needs in called if {*each.suspects, *needs} <= set(self.channels)]
+        heard = [car for car in self._sources if car != own and any(source == car for source, _ in self.channels)]
+        return [*present, *(Presence(car, lane, dt) for car in heard)]
+
+
+@kernel
+def _judge(
+    loudest: Array,
+    threshold: float,
+    scores: Array,
+    explains: Array,
+    alibis: Array,
+    owners: Array,
+    speaking: Array,
+    blamed: Array,
+    evidence: Array,
+) -> None:
+    witnesses, channels = explains.shape
+    support = np.empty(channels)
+    for t in range(len(loudest)):
+        if loudest[t] <= threshold / 2:
+            if evidence[0, t] != 0:  # the last episode is over
+                speaking[:, t], blamed[:, t], evidence[:, t] = False, False, 0
+            continue
+        support[:] = 0
+        for w in range(witnesses):
+            speaking[w, t] |= scores[w, t] > SURE
+            if speaking[w, t] or scores[w, t] > 0.6 * loudest[t]:
+                for c in range(channels):
+                    support[c] += explains[w, c]
+        best = -1.0
+        for c in range(channels):
+            alibi = alibis[c]
+            if alibi >= 0 and not speaking[alibi, t] and scores[alibi, t] < 0.3 * loudest[t]:
+                support[c] -= 0.5
+            best = max(best, support[c])
+        evidence[:, t] = -1
+        for c in range(channels):
+            blamed[c, t] = support[c] == best
+            if blamed[c, t]:
+                evidence[owners[c], t] = 1

@@ -1,0 +1,59 @@
+"""The noise model that an honest log shows."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...scenarios.files.log import read_log
+from ...scenarios.keys.scenario import Scenario, ScenarioLike, load
+from ...sim.arrays import Array
+from ...sim.errors import InputError
+
+SHORT, LONG, SHORTEST_LOG = 1.0, 10.0, 60.0
+"""In seconds: the two spans over which the gap is compared with the speeds, and the log that this needs."""
+MARGIN = 2.0
+"""The detector allows for this many times the variances seen, since one log shows one road on one day."""
+
+
+def with_noise_of(scenario: ScenarioLike, log: str | os.PathLike[str], agent: int, time: str | None = None) -> Scenario:
+    """A platoon's scenario with the noise of one car's honest log, both in its declared world and for `robust`.
+
+    The speed's noise comes from its second differences. What the gap does beyond the sum of the two speeds is split
+    into noise and a random walk, by how it differs over 1 s and over 10 s.
+    """
+    scenario = load(scenario)
+    if scenario.plant:
+        raise InputError("an honest log sets the noise of cars; for a [plant], give sensor_noise and process_noise")
+    dt, own, gap, ahead = scenario.platoon.dt, f"speed_{agent}", f"gap_{agent}", f"speed_{agent - 1}"
+    steps, columns = read_log(Path(log), [own], [gap, ahead], dt, np.inf, time)
+    longest = max(np.split(np.arange(len(steps)), np.flatnonzero(np.diff(steps) > 1) + 1), key=len)
+    if min(np.isfinite(values[longest]).sum() for values in columns.values()) * dt < SHORTEST_LOG:
+        raise InputError(f"{Path(log).name} needs {SHORTEST_LOG:g} s of readings without a break to show its noise")
+    noise = {"speed_noise": np.nanmean(np.diff(columns[own][longest], 2) ** 2) / 6}
+    if gap in columns and ahead in columns:
+        noise |= _gap_noise(dt, *(_bridged(columns[name][longest]) for name in (gap, ahead, own)))
+    noise = {key: float(f"{max(value, 1e-6):.3g}") for key, value in noise.items()}
+    changes: dict[str, Any] = {f"world.{key}": value for key, value in noise.items() if key != "wander"}
+    for number, table in enumerate(scenario.detector, 1):
+        if table.kind == "robust":
+            changes |= {f"detector.{number}.{key}": MARGIN * value for key, value in noise.items()}
+    return scenario.set(changes | {"world.declared": True})
+
+
+def _gap_noise(dt: float, gap: Array, ahead: Array, own: Array) -> dict[str, float]:
+    covered = np.cumsum(own) * dt
+    excess = gap - (np.cumsum(ahead - own) - (ahead - own) / 2) * dt
+    if np.ptp(covered) > 1:  # take out the speedometers' scale
+        excess -= np.polyval(np.polyfit(covered, excess, 1), covered)
+    short, long = (
+        np.mean((excess[k:] - excess[:-k]) ** 2) for k in (max(round(span / dt), 1) for span in (SHORT, LONG))
+    )
+    wander = max(long - short, 0) / (LONG - SHORT)
+    return {"gap_noise": max(short - wander * SHORT, short / 4) / 2, "wander": max(wander, 1e-3)}
+
+
+def _bridged(values: Array) -> Array:
+    known = np.flatnonzero(np.isfinite(values))
+    return np.interp(np.arange(len(values)), known, values[known])

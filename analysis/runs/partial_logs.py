@@ -1,0 +1,50 @@
+"""A scenario cut down to the channels that a log has."""
+
+import warnings
+from collections.abc import Collection
+from typing import Any
+
+from ...scenarios.experiment import Draft
+from ...scenarios.keys.scenario import Scenario
+from ...sim.errors import InputError, WakemarkWarning
+
+
+def for_columns(draft: Draft, agent: int, missing: Collection[str], what: str) -> Scenario:
+    """The scenario whose tests, and so whose thresholds, do without some columns.
+
+    `robust` leaves out the witnesses that need them. The other detectors can do without positions, and without a
+    whole source.
+    """
+    scenario, channels = draft.scenario, draft.stages[0].loop.models[agent].channels
+    lacks = [(source, name) for source, name in channels if f"{name}_{source}" in missing]
+    changes: dict[str, Any]
+    if all(spec.reads_messages for spec in draft.specs):
+        everywhere = {name for _, name in lacks} - {name for source, name in channels if (source, name) not in lacks}
+        without = sorted(everywhere) + [f"{name}_{source}" for source, name in lacks if name not in everywhere]
+        without += ["watermark"] * ("watermark" in missing)
+        changes = {
+            f"detector.{k}.without": [*spec.options.get("without", ()), *without]
+            for k, spec in enumerate(draft.specs, 1)
+        }
+        if (agent, "speed") in lacks:
+            raise InputError(f"{what} has no column 'speed_{agent}', the car's own speed, which every witness needs")
+    else:
+        silent = {source for source, _ in lacks if source != agent} - {
+            each[0] for each in channels if each not in lacks
+        }
+        needed = [f"{name}_{source}" for source, name in lacks if source not in silent and name != "position"]
+        if needed := [*(name for name in missing if name.startswith("watermark")), *needed]:
+            cure = "" if scenario.plant else "; only the robust detector can do without it"
+            raise InputError(f"{what} has no column '{needed[0]}'{cure}")
+        changes = (
+            {"platoon.positions": False}
+            if any(name == "position" and source not in silent for source, name in lacks)
+            else {}
+        )
+        if silent:
+            edges = [edge for edge in draft.stages[0].network.graph.edges if edge[1] != agent or edge[0] not in silent]
+            links = [link for link in scenario.network.link if link.link in edges]
+            changes |= {"network.edges": edges, "network.link": links}
+    message = f"There is no {', '.join(missing)} in {what}; the tests and their thresholds are for the rest."
+    warnings.warn(message, WakemarkWarning, stacklevel=3)
+    return scenario.set(changes)

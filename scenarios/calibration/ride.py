@@ -1,0 +1,25 @@
+"""What riders feel of the watermarks, found by trying them."""
+
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+
+from ...sim.streams import Streams
+from ...sim.world.platoon import Platoon
+from ..simulation import Simulation, Stage
+
+TRIALS, SECONDS = 400, 12.0
+
+
+def ride(stage: Stage) -> dict[int, float]:
+    """Each car's RMS acceleration at a cruise, when the watermarks are the only noise.
+
+    So it includes what the car's own control and the other cars' watermarks add.
+    """
+    steps = range(min(round(SECONDS / stage.loop.dt), 600))
+    streams = Streams(0, range(TRIALS), "ride", quiet=True, audible=("watermark",))
+    simulation, squares = Simulation([replace(stage, steps=steps)], streams), np.zeros(len(stage.loop.models))
+    for step in simulation:
+        squares += np.square(cast(Platoon, simulation.plant).motion(step).acceleration).mean(axis=1)
+    return dict(zip(stage.loop.models, np.sqrt(squares / len(steps)), strict=True))

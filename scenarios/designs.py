@@ -1,0 +1,77 @@
+"""A lineup's loop and world, designed once for all the scenarios that share them."""
+
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+from ..agents.loops.cacc_loop import CaccLoop
+from ..agents.loops.loop import Loop
+from ..sim.network.links import Network
+from ..sim.plan import Plan
+from ..sim.world.plant import World
+from .build.closed_loop import build_loop
+from .build.lanes import with_lanes
+from .build.rooms import cruise_plan
+from .build.truth import build_world
+from .build.watermarking import marked_loop
+from .calibration.honest import HonestLoop
+from .calibration.ride import ride
+from .calibration.stability import require_stability
+from .keys.resolve import identity, plugins_in
+from .keys.scenario import Scenario
+from .simulation import Stage
+
+_recent: dict[str, HonestLoop] = {}  # so that calls in a row do not design and calibrate again
+
+
+@dataclass
+class Shared:
+    """What the drafts of one call work out once: each distinct loop, and the thresholds that rest on plug-ins.
+
+    Those are never kept for a later call, since anything inside a plug-in may have changed by then.
+    """
+
+    loops: dict[str, HonestLoop] = field(default_factory=dict)
+    calibrated: dict[Any, Any] = field(default_factory=dict)
+
+
+def honest_loop(scenario: Scenario, network: Network, shared: Shared) -> HonestLoop:
+    tables = ["platoon", "plant", "design", "watermark", "network", "calibration"]
+    parts = [*(getattr(scenario, name) for name in tables), scenario.world.as_declared()]
+    plugins = plugins_in(parts)
+    key = identity([list(network.graph), list(network.graph.edges), parts, [id(each) for each in plugins]])
+    if key not in shared.loops:
+        shared.loops[key] = _recent.pop(key) if key in _recent else _designed(scenario, network)
+        if not plugins:
+            _recent[key] = shared.loops[key]  # now the newest
+        if len(_recent) > 4:
+            del _recent[next(iter(_recent))]
+    return shared.loops[key]
+
+
+def _designed(scenario: Scenario, network: Network) -> HonestLoop:
+    declared = scenario.world.as_declared()
+    plan = Plan() if scenario.plant else cruise_plan(scenario, tuple(network.graph))
+
+    def cruising(loop: Loop) -> Stage:
+        return Stage(range(0), build_world(scenario, loop, declared), loop, network, plan)
+
+    loop = marked_loop(scenario, partial(build_loop, scenario, network), lambda loop: ride(cruising(loop)))
+    if not scenario.plant:
+        loop.views = with_lanes(scenario, loop, network)
+    return HonestLoop(cruising(loop), scenario.calibration, not declared.departs)
+
+
+def real_world(scenario: Scenario, honest: HonestLoop) -> World:
+    """Unless a formula has shown that the loop is stable in it, it is tried."""
+    loop, table = honest.loop, scenario.world
+    world, key = build_world(scenario, loop, table), identity(table)
+    if key in honest.stable_in:
+        return world
+    if table.departs:
+        require_stability(replace(honest.stage, world=world), "in this [world]")
+    elif isinstance(loop, CaccLoop) and not loop.proven_stable:
+        names = " and ".join(sorted({f"'{loop.law_name(car)}'" for car in loop.convoy.ahead}))
+        require_stability(honest.stage, f"under the control law {names}")
+    honest.stable_in.add(key)
+    return world

@@ -1,0 +1,70 @@
+"""Cars that drove as a recording says, but for their response to a simulated watermark."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..plan import Plan
+from ..streams import Streams
+from .cars import CaccPlatoon, CarWorld
+from .departures import Draws
+from .plant import Plant
+
+CORRECTION = 20.0
+"""The seconds over which a driver takes out what the watermark has added to the speed, and to the position."""
+AT_REST = 0.3
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RecordedWorld(CarWorld):
+    """`speeds`, `gaps` and `positions` have the shape (samples, cars); what was not recorded is 0."""
+
+    speeds: Array
+    gaps: Array
+    positions: Array
+
+    def start(self, plan: Plan, streams: Streams, draws: Draws, step: int, before: Plant | None) -> Plant:
+        return RecordedPlatoon(self, plan, streams, draws, step)
+
+    def at(self, step: int) -> tuple[Array, Array, Array]:
+        """Before its first row, the recording is mirrored, so that gaps and positions still fit the speeds."""
+        row = min(abs(step), len(self.speeds) - 1)
+        if step >= 0:
+            return self.speeds[row], self.gaps[row], self.positions[row]
+        return self.speeds[row], 2 * self.gaps[0] - self.gaps[row], 2 * self.positions[0] - self.positions[row]
+
+
+class RecordedPlatoon(CaccPlatoon):
+    """The recording has its sensors' noise already, so the readings are the truth. The inputs are the watermarks."""
+
+    def __init__(self, world: RecordedWorld, plan: Plan, streams: Streams, draws: Draws, step: int) -> None:
+        super().__init__(world, plan, streams, draws)
+        self._recording = world
+        self._ahead, self._faster, self._pull = np.zeros_like(self.state)  # what the watermarks have added
+        self._show(step)
+
+    def positions(self, step: int) -> Array:
+        if self._recording.receiver:
+            return self._recording.at(step)[2][:, None] + self._ahead
+        return super().positions(step)
+
+    def measure(self, step: int) -> Array:
+        return self.truth(step)
+
+    def advance(self, step: int) -> None:
+        dt, speed = self._recording.dt, self.state[0].copy()
+        for k, body in enumerate(self.bodies.values()):
+            command = self.inputs[k] * (speed[k] > AT_REST)
+            moved = body.move(step, self._ahead[k], self._faster[k], self._pull[k], command)
+            self._ahead[k] += moved.distance
+            correction = (2 * moved.speed + self._ahead[k] / CORRECTION) * dt / CORRECTION
+            self._faster[k], self._pull[k] = moved.speed - correction, moved.acceleration
+        self._show(step + 1)
+        self.state[2] = (self.state[0] - speed) / dt
+        self.cover(step, (speed[0] + self.state[0, 0]) * dt / 2)
+
+    def _show(self, step: int) -> None:
+        speeds, gaps, _ = self._recording.at(step)
+        gap = gaps[:, None] - np.diff(self._ahead, axis=0, prepend=self._ahead[:1])
+        self.place(step, speeds[:, None] + self._faster, gap, self._pull)

@@ -1,0 +1,73 @@
+"""Logs with only some channels, and studies on a recording."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from recordings import marked
+from scipy import signal
+from support import attack, series
+from wakemark.analysis import Monitor, detect, run, study, with_noise_of
+from wakemark.scenarios import load
+from wakemark.sim import InputError, WakemarkWarning
+
+ROAD = load("road").set({"platoon.size": 2, "detector.threshold": 6.5})
+pytestmark = pytest.mark.filterwarnings("ignore:There is no")
+
+
+def drive(seconds=150, speed_noise=0.02):
+    """Two cars that no part of wakemark has simulated."""
+    rng, time = np.random.default_rng(1), np.arange(seconds * 10) / 10
+    ahead = 22 + 2 * np.sin(time / 9)
+    own = signal.lfilter([0.1], [1, -0.9], ahead - 22) + 22
+    gap = 25 + np.cumsum(ahead - own) / 10
+    noise = rng.standard_normal((3, len(time))) * [[speed_noise], [0.08], [speed_noise]]
+    return pd.DataFrame({"speed_1": 1.004 * ahead + noise[0], "gap_2": gap + noise[1], "speed_2": own + noise[2]})
+
+
+def saved(log, folder):
+    log.to_csv(path := folder / "log.csv", index=False)
+    return path
+
+
+def test_a_log_of_five_columns_is_quiet_until_its_watermark_goes_missing(tmp_path):
+    with pytest.warns(WakemarkWarning, match="There is no .*position_1"):
+        tests = detect(ROAD, saved(marked(drive(), 0, absent_from=900), tmp_path), 2).tests
+    assert 90 < tests.time[tests.alarm].min() < 115
+    assert tests.blamed[tests.alarm].iloc[0] == "speed_2"
+
+
+def test_a_drift_in_such_a_log_is_caught(tmp_path):
+    log = marked(drive(), 0)
+    tests = detect(ROAD, saved(log.assign(gap_2=log.gap_2 + 0.2 * (log.time - 90).clip(lower=0)), tmp_path), 2).tests
+    assert 90 < tests.time[tests.alarm].min() < 100
+
+
+def test_a_monitor_with_those_columns_decides_as_detect_does(tmp_path):
+    log = marked(drive(30), 0)
+    monitor = Monitor(ROAD, 2, columns=log.columns)
+    statistics = [each.statistic for row in log.to_dict("records") for each in monitor.update(row)]
+    assert monitor.columns == ["watermark", "speed_1", "gap_2", "speed_2"]
+    assert statistics == pytest.approx(detect(ROAD, saved(log, tmp_path), 2).tests.statistic.tolist())
+
+
+def test_only_robust_can_do_without_intentions(tmp_path):
+    with pytest.raises(InputError, match="acceleration_1"):
+        detect(ROAD.set({"detector.kind": "innovation"}), saved(marked(drive(30), 0), tmp_path), 2)
+
+
+def test_an_honest_log_sets_the_noise(tmp_path):
+    scenario = with_noise_of(ROAD, saved(marked(drive(speed_noise=0.1), 0), tmp_path), 2)
+    assert scenario.world.speed_noise == pytest.approx(0.1**2, rel=0.15)
+    assert scenario.world.gap_noise == pytest.approx(0.08**2, rel=0.4)
+
+
+def test_a_recording_is_driven_as_recorded_and_each_trial_adds_its_own_watermark(tmp_path):
+    recorded = drive(80)
+    scenario = ROAD.set({"recording.file": saved(recorded.assign(time=recorded.index / 10), tmp_path)})
+    unmarked = run(scenario.set({"watermark.rms_acceleration": 0})).sensors
+    assert series(unmarked, "reported", agent=2, channel="gap") == pytest.approx(recorded.gap_2.to_numpy())
+    added = [series(run(scenario, k).states, "speed", car=2) - recorded.speed_2 for k in (0, 1)]
+    assert 0.005 < added[0].std() < 0.05
+    assert abs(np.corrcoef(*added)[0, 1]) < 0.5
+    rates = study(scenario.set({"attack": [attack("ramp", 40.0, sensor=2, channel="gap", rate=0.3)]}), 50).rates
+    assert rates.detection_rate[1] == 1 and rates.chance_rate[1] < 0.1
