@@ -124,7 +124,7 @@ def optimal() -> None:
 
     def row(spectrum: str, *published: float) -> list[Any]:
         marked = scenario.set({"watermark": {"spectrum": spectrum, "cost": 10.0}})
-        replay = {"kind": "replay", "sensor": 1, "lag": 200, "start": 200}
+        replay = {"kind": "replay", "sensor": 1, "lag": 200, "start": 200, "seamless": True}
         power = study(marked.set({"attack": [replay]}), 20_000).rates.power
         states = run(marked.set({"duration": 100_000})).states
         found = states.eval("x1 ** 2 + x2 ** 2 + u1 ** 2").mean(), *power

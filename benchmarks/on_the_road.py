@@ -1,6 +1,7 @@
-"""The figures of docs/robust-results.md for the built-in scenario `road`, as Markdown.
+"""The figures of docs/road-results.md for the built-in scenario `road`, as Markdown.
 
-    python benchmarks/on_the_road.py [drives] [comfort] [replays] [drifts] [stealth] [blame] [fallback] [price] [--data DIR]
+    python benchmarks/on_the_road.py [drives] [comfort] [replays] [drifts] [stealth]
+                                     [blame] [fallback] [price] [--data DIR]
 
 `drives` needs DIR, with the drive cycles that DRIVES names.
 """

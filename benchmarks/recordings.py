@@ -10,6 +10,7 @@ import sys
 import tempfile
 import warnings
 from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -31,7 +32,7 @@ def pairs(folder: Path) -> Iterator[tuple[str, pd.DataFrame]]:
         yield "OpenACC, " + " ".join(path.stem.split("_")[5:]), recording.set_axis(names, axis=1)
     carma = pd.read_csv(folder / "data5.csv").sort_values("Time").query("Time >= 205.1")
     cars = ["leader", "follower1", "follower2", "follower3", "follower4"]
-    for ahead, car in zip(cars, cars[1:], strict=False):
+    for ahead, car in pairwise(cars):
         columns = [f"{ahead}_avg_speed_driven_wheels", f"{car}_radar1", f"{car}_avg_speed_driven_wheels"]
         yield f"CARMA, {car}", carma[columns].set_axis(names, axis=1).interpolate().bfill().reset_index(drop=True)
 

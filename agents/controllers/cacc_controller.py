@@ -110,7 +110,7 @@ class CaccController(Controller):
             self._evidence.advance(self._settled)
         self._acceleration = self._own[car, "acceleration"]
         if isinstance(action, Detour) and self._design.convoy.ahead.get(car) in self.model.rows:
-            self._radarless = self._radarless or Radarless(self._design.convoy, car, self.reception, len(applied))
+            self._radarless = self._radarless or Radarless(self._design.convoy, car, self.reception, len(parked))
             self._radarless.follow(self._inbox, applied)
         if not self.coasts:
             self._intention = self._intend(step, action).clip(*self._limits)

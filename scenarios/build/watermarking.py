@@ -24,9 +24,7 @@ Build = Callable[[dict[int, Array] | None], Loop]
 Ride = Callable[[Loop], dict[int, float]]
 """The RMS acceleration that a loop's watermarks give each car."""
 
-ROUNDS = 3
-"""The gains depend a little on the watermark's size, and its effect on the gains, so the two are found in turns."""
-RIDE_MARGIN = 0.98
+RIDE_MARGIN = 0.97
 """A ride is measured to about 1%, and should not be rougher than asked."""
 MOST_LIKENESS = 0.5
 _OWN_KEYS = {"band": "band", "memory": "optimal", "numerator": "filter", "denominator": "filter"}
@@ -49,7 +47,7 @@ def marked_loop(scenario: Scenario, build: Build, ride: Ride) -> Loop:
         loop.watermarks, loop.exact = watermarks, loop.exact and not table.changed("kind", "spectrum")
         return loop
 
-    for number in range(ROUNDS if table.changed("cost", "rms_acceleration") or table.spectrum == "optimal" else 1):
+    for number in range(_rounds(table)):
         for agent in marked:
             if number == 0 or table.spectrum == "optimal":
                 watermarks[agent] = _shaped(scenario, loop, agent, watermarks[agent])
@@ -68,6 +66,13 @@ def marked_loop(scenario: Scenario, build: Build, ride: Ride) -> Loop:
         message = f"The other cars' watermarks shake car {rough[0]} by more than its watermark.rms_acceleration."
         warnings.warn(message, WakemarkWarning, stacklevel=2)
     return designed()
+
+
+def _rounds(table: schema.Watermark) -> int:
+    """The gains depend a little on the watermark's size, and its effect on the gains, so the two are found in turns."""
+    if table.cost is not None or table.spectrum == "optimal":
+        return 3
+    return 1 if table.rms_acceleration is None else 2
 
 
 def _check(scenario: Scenario, loop: Loop) -> None:

@@ -9,7 +9,7 @@ from ...sim.streams import Streams
 from ...sim.world.platoon import Platoon
 from ..simulation import Simulation, Stage
 
-TRIALS, SECONDS = 400, 12.0
+TRIALS, SECONDS = 2000, 12.0
 
 
 def ride(stage: Stage) -> dict[int, float]:

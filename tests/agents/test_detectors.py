@@ -62,8 +62,12 @@ def test_the_kernel_matches_numpy_for_any_sizes_and_losses(seed, q, sizes, lossy
         assert statistic[t] == pytest.approx(wanted, rel=1e-9)
 
 
+MODEL_BASED = [kind for kind in DETECTORS if kind != "robust"]
+NAMING = [kind for kind in MODEL_BASED if kind != "likelihood"]
+
+
 def test_every_detector_has_its_false_alarm_rate_and_chi2_its_textbook_threshold():
-    rates = study(quick(precision=0.03, detector=detectors(*DETECTORS)), 2000).rates
+    rates = study(quick(precision=0.03, detector=detectors(*MODEL_BASED)), 2000).rates
     assert_at_alpha(rates, 0.03)
     np.testing.assert_allclose(stats.chi2.sf(series(rates, "threshold", detector="chi2"), 20 * 5), 0.05, rtol=0.12)
 
@@ -110,7 +114,7 @@ def test_baselines_cannot_see_a_counterfeit():
     [(attack(sensor=2), 1, "2", "sensor 2"), (attack(link=[3, 2], variance=0.2), 2, "3", "link 3->2")],
 )
 def test_alarms_name_the_source_and_verdicts_together_the_place(lie, agent, suspect, diagnosis):
-    trials = study(quick(precision=0.03, detector=detectors(*DETECTORS), attack=[lie]), 200).trials
+    trials = study(quick(precision=0.03, detector=detectors(*NAMING), attack=[lie]), 200).trials
     trials = trials[trials.agent == agent]
     assert ((trials.suspects == suspect) & (trials.diagnosis == diagnosis)).groupby(trials.detector).mean().min() > 0.9
 

@@ -46,7 +46,10 @@ def test_the_ride_is_as_gentle_as_asked():
 
 @pytest.mark.parametrize(("spectrum", "powers"), [("white", [0.062, 0.040]), ("optimal", [0.098, 0.073])])
 def test_the_published_powers_for_a_cost_of_10(spectrum, powers):
-    keys = {"watermark": {"spectrum": spectrum, "cost": 10}, "attack": [attack("replay", 100.0, sensor=1, lag=100)]}
+    keys = {
+        "watermark": {"spectrum": spectrum, "cost": 10},
+        "attack": [attack("replay", 100.0, sensor=1, lag=100, seamless=True)],
+    }
     assert study(PUBLISHED.set(keys), 3000).rates.power.tolist() == pytest.approx(powers, rel=0.1)
 
 

@@ -7,7 +7,6 @@ import pytest
 from pandas.testing import assert_frame_equal
 from scipy import stats
 from support import attack, detectors, quick, series
-from wakemark.agents.detectors import DETECTORS
 from wakemark.analysis import check, detection_delay, roc, run, study, undetected_gap_error, watermark_cost
 from wakemark.analysis.counting.trial_rows import run_batch
 from wakemark.analysis.results.rates import widest_interval
@@ -43,7 +42,7 @@ def test_outcomes_are_what_the_states_show():
 @pytest.mark.parametrize("model", ["kinematic", "cacc"])
 @pytest.mark.filterwarnings("ignore:Kinematic cars")
 def test_a_trial_is_the_same_alone_and_in_any_batch(model):
-    keys = {"network": {"loss": 0.2, "jitter": 0.08}, "detector": detectors(*list(DETECTORS)[:3])}
+    keys = {"network": {"loss": 0.2, "jitter": 0.08}, "detector": detectors("wishart", "innovation", "chi2")}
     keys |= {
         "attack": [attack(link=[1, 2], spread=2.0)],
         "response__kind": "fallback",

@@ -49,7 +49,7 @@ class Robust:
         self._listeners = [each for each in self._witnesses if isinstance(each, Listening)]
         self._explains = np.array(
             [[name in each.suspects for name in self.channels] for each in self._witnesses], dtype=bool
-        ).reshape(len(self._witnesses), -1)
+        ).reshape(len(self._witnesses), len(self.channels))
         # A false speed would trouble its odometry before any other witness but the watermark's.
         alibis = {each.suspects[1]: k for k, each in enumerate(self._witnesses) if isinstance(each, Odometry)}
         self._alibis = np.array([alibis.get(name, -1) for name in self.channels], dtype=np.int64)
