@@ -90,3 +90,12 @@ def _multiply(passes: Array, offset: Array, signal: Array, out: Array) -> None:
             else:
                 for t in tile:
                     out[row, t] = start + a * signal[i, t] + b * signal[j, t]
+
+
+@kernel
+def within(values: Array, least: float, most: float) -> Array:
+    """`np.clip` of a vector, at a fraction of its overhead."""
+    out = np.empty(len(values))
+    for t in range(len(values)):
+        out[t] = min(max(values[t], least), most)
+    return out

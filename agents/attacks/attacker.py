@@ -9,14 +9,14 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ...sim.arrays import Array
+from ...sim.arrays import Array, kernel
 from ...sim.clock import ACTUATE, ACTUATOR_HOP, Clock, Process, attack_phase
 from ...sim.network.channel import LOST
 from ...sim.network.links import Packet, Port
 from ...sim.streams import Stream, Streams
 from ..estimators.local_model import LocalModel
 from ..estimators.outlook import Name, Outlook
-from ..plugins.guards import blamed, check_result
+from ..plugins.guards import blamed, check_result, is_builtin
 from .forecaster import Forecaster
 from .schedule import NEVER, Schedule
 from .signal import Signal
@@ -89,6 +89,7 @@ class Attacker:
         self._earliest = attack.schedule.earliest(streams.open(f"{attack.purpose} onset"))
         self.onset = np.full(len(streams), NEVER) if self._trigger else self._earliest
         self.active = np.zeros(len(streams), dtype=bool)
+        self._trusted = is_builtin(getattr(attack.behaviour, "func", attack.behaviour))
         self._kept: dict[Any, tuple[Stream, dict[Any, Any]]] = {}
         self._forecaster: Forecaster | None = None
 
@@ -105,7 +106,7 @@ class Attacker:
         first = steps.start if listen or self._forecaster else max(steps.start, schedule.start)
         for step in range(first, steps.stop):
             yield clock.at(step, attack_phase(0, place))
-            self.active = schedule.active(step, self.onset) & bool(taps)
+            self._time(step if taps else -NEVER)
             if step >= schedule.stop:
                 return
             seen: list[Signal] = []
@@ -115,7 +116,8 @@ class Attacker:
                 if self._trigger:
                     self._watch(step, here, access)
                 signals = [self._signal(step, tap, tap.chosen, access, seen) for tap in here]
-                seen += [self._signal(step, tap, tap.chosen, access, seen) for tap in here]  # copies that stay honest
+                if not self._trusted:  # copies that stay honest
+                    seen += [self._signal(step, tap, tap.chosen, access, seen) for tap in here]
                 for tap, signal in zip(here, signals, strict=True):
                     if step >= schedule.start:
                         self._tamper(access.port(tap), tap, signal)
@@ -135,7 +137,10 @@ class Attacker:
                 result = self._trigger(self._signal(step, tap, range(len(tap.channels)), access, []))
             fired = check_result(who, step, result, self.active.shape, "True or False for each trial") != 0
             self.onset = np.where(fired & (step >= self._earliest), np.minimum(self.onset, step), self.onset)
-        self.active = self.attack.schedule.active(step, self.onset)
+        self._time(step)
+
+    def _time(self, step: int) -> None:
+        self.active, self._elapsed = self.attack.schedule.active(step, self.onset), _elapsed(step, self.onset, self._dt)
 
     def _signal(self, step: int, tap: Tap, chosen: Sequence[int], access: Access, seen: list[Signal]) -> Signal:
         rows, key = list(chosen), (tap.origin, tap.link, tap.channels)
@@ -150,7 +155,7 @@ class Attacker:
             step=step,
             dt=self._dt,
             active=self.active.copy(),
-            elapsed=np.maximum(step - self.onset, 0) * self._dt,
+            elapsed=self._elapsed.copy(),
             origin=tap.origin,
             link=tap.link,
             rng=rng,
@@ -172,13 +177,18 @@ class Attacker:
         rows, packet = list(tap.chosen), port[tap.origin]
         with blamed(self._who, signal.step):
             result = self._behaviour(signal)
-            dropped = np.broadcast_to(signal.dropped, self.active.shape) & self.active
+            dropped = None if signal.dropped is False else np.broadcast_to(signal.dropped, self.active.shape)
         forged = check_result(self._who, signal.step, result, (len(rows), len(self.active)), "(channels, trials)")
-        touched = np.zeros(packet.values.shape, dtype=bool)
-        touched[rows] = self.active
-        values = packet.values.copy()
-        values[rows] = np.where(self.active, forged, values[rows])
+        values, touched = packet.values.copy(), np.zeros(packet.values.shape, dtype=bool)
+        for row, lie in zip(rows, forged, strict=True):
+            np.copyto(values[row], lie, where=self.active)
+            touched[row] = self.active
         if self._forecaster:
             self._forecaster.note(tap.origin, signal.channels, values[rows], packet.values[rows])
         packet = Packet(values, packet.delay, touched if packet.attacked is None else touched | packet.attacked)
-        port[tap.origin] = packet if signal.dropped is False else packet.delayed(dropped * LOST)
+        port[tap.origin] = packet if dropped is None else packet.delayed((dropped & self.active) * LOST)
+
+
+@kernel
+def _elapsed(step: int, onset: Array, dt: float) -> Array:
+    return np.maximum(step - onset, 0) * dt

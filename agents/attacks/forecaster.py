@@ -52,8 +52,7 @@ class Forecaster:
             self._state = LinearMap(outlook.start)(readings - outlook.plan(step)[:, None])
             self._expected = self._predict(self._state, offset=outlook.plan(step))
         self._state = self._move(np.vstack([self._state, readings - self._expected]))
-        if outlook.cars:
-            stop_reversing(self._state[: 2 * outlook.cars : 2], self._state[1 : 2 * outlook.cars : 2])
+        stop_reversing(self._state, outlook.cars, 2)
         self._expected = self._predict(self._state, offset=outlook.plan(step + 1))
 
     def forecast(self, origin: int, channels: Sequence[str], values: Array) -> Forecast:

@@ -31,9 +31,12 @@ class Schedule:
         return self.start + (stream.uniform()[0] * self.spread).astype(np.int64)
 
     def active(self, step: int, onset: Array) -> Array:
-        age = step - onset
-        on = (age >= 0) & (age < self.length) & (step < self.stop)
-        return on if self.on == self.period else on & (age % self.period < self.on)
+        if step >= self.stop:
+            return np.zeros(len(onset), dtype=bool)
+        on = onset <= step
+        if self.length < NEVER:
+            on &= onset > step - self.length
+        return on if self.on == self.period else on & ((step - onset) % self.period < self.on)
 
 
 @dataclass(frozen=True)

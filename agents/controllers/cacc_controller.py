@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...sim.arrays import Array
+from ...sim.arrays import Array, kernel, within
 from ...sim.clock import to_steps
 from ...sim.network.links import Packet, Port, Reception
 from ...sim.plan import Plan
@@ -57,13 +57,14 @@ class CaccController(Controller):
         super().__init__(design.heard.model, reception)
         convoy, car = design.convoy, self.model.agent
         self._design, self._seat = design, convoy.seat(car, tuple(self.model.rows), plan)
-        self._limits = -convoy.vehicles[car].max_braking, convoy.vehicles[car].max_acceleration
+        self._limits = -float(convoy.vehicles[car].max_braking), float(convoy.vehicles[car].max_acceleration)
         self._trackers = [Tracker(each, trials, self.latency * (each is design.heard)) for each in design.estimators]
         self._all, self._own = self._trackers[0], self._trackers[-1]
         self._law, self._spare = Pilot(design.law), design.spare and Pilot(design.spare)
         self._memory: dict[Any, Any] = {}
         self._evidence = Evidence(convoy, design.heard, trials, reception.lossy)
         self._silences = {source: Silence(reception, source, trials) for source in design.relied_on}
+        self._timeout = to_steps(TIMEOUT, convoy.dt)
         self._alone = np.zeros(trials, dtype=bool)
         self._settled: Moment | None = None
         self._intention, self._acceleration = np.zeros((2, trials))
@@ -72,8 +73,8 @@ class CaccController(Controller):
         self._started = False
 
     def message(self, sensed: Packet) -> Packet:
-        attacked = None if sensed.attacked is None else np.pad(sensed.attacked, ((0, 1), (0, 0)))
-        return Packet(np.vstack([sensed.values, self._intention]), sensed.delay, attacked)
+        attacked = None if sensed.attacked is None else np.vstack([sensed.attacked, np.zeros_like(self._alone)])
+        return Packet(np.concatenate([sensed.values, self._intention[None]]), sensed.delay, attacked)
 
     def observe(self, step: int, inbox: Port, watermark: Array) -> Sample | None:
         self._watermarks.append(watermark)
@@ -100,9 +101,8 @@ class CaccController(Controller):
 
     def act(self, step: int, action: Action | None) -> Array:
         car = self.model.agent
-        parked = (self._own[car, "speed"] < PARKING_SPEED) & (self._intention <= PARKING_INTENTION)
-        applied = np.where(parked, np.minimum(self._intention, PARKING_BRAKE), self._intention + self._watermarks[-1])
-        applied = applied.clip(*self._limits)
+        applied = np.empty_like(self._watermarks[-1])
+        _apply(self._intention, self._watermarks[-1], self._own[car, "speed"], *self._limits, applied)
         for tracker in self._trackers:
             tracker.now.u[:] = applied
             tracker.advance()
@@ -110,10 +110,10 @@ class CaccController(Controller):
             self._evidence.advance(self._settled)
         self._acceleration = self._own[car, "acceleration"]
         if isinstance(action, Detour) and self._design.convoy.ahead.get(car) in self.model.rows:
-            self._radarless = self._radarless or Radarless(self._design.convoy, car, self.reception, len(parked))
+            self._radarless = self._radarless or Radarless(self._design.convoy, car, self.reception, applied.shape[1])
             self._radarless.follow(self._inbox, applied)
         if not self.coasts:
-            self._intention = self._intend(step, action).clip(*self._limits)
+            self._intention = within(self._intend(step, action), *self._limits)
         return applied
 
     def succeeding(self, old: Controller) -> Controller:
@@ -141,7 +141,7 @@ class CaccController(Controller):
         if not self._silences:
             return
         silences = [each.update(inbox[source].delay) for source, each in self._silences.items()]
-        self._alone = reduce(np.maximum, silences) > to_steps(TIMEOUT, self._seat.dt)
+        self._alone = reduce(np.maximum, silences) > self._timeout
         if self._design.by_position:  # unlike a speed, a position cannot be guessed before it is first heard
             self._alone |= np.any([each.unheard for each in self._silences.values()], axis=0)
 
@@ -164,5 +164,13 @@ class CaccController(Controller):
         assert self._radarless
         seat = replace(self._seat, sources=(situation.ahead, situation.number))
         wanted = self._design.without_radar(replace(situation, _seat=seat, _heard=self._radarless.estimates))
-        unsure = action.distrust.any(axis=0) | (self._radarless.silence > to_steps(TIMEOUT, seat.dt))
+        unsure = action.distrust.any(axis=0) | (self._radarless.silence > self._timeout)
         return np.where(unsure, np.minimum(wanted, usual), wanted)
+
+
+@kernel
+def _apply(intention: Array, watermark: Array, speed: Array, least: float, most: float, out: Array) -> None:
+    for t in range(len(intention)):
+        parked = (speed[t] < PARKING_SPEED) & (intention[t] <= PARKING_INTENTION)
+        wanted = min(intention[t], PARKING_BRAKE) if parked else intention[t] + watermark[0, t]
+        out[0, t] = min(max(wanted, least), most)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...sim.arrays import Array
+from ...sim.arrays import Array, kernel
 from ...sim.network.links import Reception
 
 
@@ -14,9 +14,8 @@ class Silence:
 
     def __init__(self, reception: Reception, source: int, trials: int) -> None:
         self._usual_age = reception.promptest(source) + reception.period(source) - 1
-        self._due = np.full(
-            (reception.latency + 1, trials), -1
-        )  # a ring: the newest packet that arrives at each sample
+        self._due = np.full((reception.latency + 1, trials), -1)
+        """A ring: the newest packet that arrives at each sample."""
         self._newest = np.full(trials, -1)
         self._now = 0
 
@@ -30,9 +29,16 @@ class Silence:
         if delay is None:
             self._newest[:] = self._now
         else:
-            arriving = np.flatnonzero(delay < len(self._due))
-            self._due[(self._now + delay[arriving]) % len(self._due), arriving] = self._now
-        np.maximum(self._newest, self._due[self._now % len(self._due)], out=self._newest)
+            _arrive(self._now, delay, self._due, self._newest)
         silence = self._now - self._usual_age - self._newest
         self._now += 1
         return silence
+
+
+@kernel
+def _arrive(now: int, delay: Array, due: Array, newest: Array) -> None:
+    slot = now % len(due)
+    for t in range(len(newest)):
+        if delay[t] < len(due):
+            due[slot + delay[t] - len(due), t] = now  # a negative index counts from the end of the ring
+        newest[t] = max(newest[t], due[slot, t])

@@ -1,19 +1,33 @@
 """Kalman predictors, run side by side on an agent's samples."""
 
 from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
-from ...sim.arrays import Array, LinearMap, block_diagonal, square_root, whitener
+from ...sim.arrays import Array, square_root, whitener
+from ...sim.pack_maps import entries, multiply
+from ...sim.simd import block, blocks, clamp, columns, packed
 from ..null import Sample, View
 from ..null.second_order import Predictor, spectral_radius, truncations
-from .sliding import clip
+from .sliding import LOUDEST, or_all
 
 Hypothesis = tuple[tuple[int, ...], bool]
 """The sources that a predictor reads, and whether it is told the agent's watermark."""
 _SMALL = 12
 """A predictor with no more states than this is cheap as it is."""
+
+
+class Filters(NamedTuple):
+    """A bank at work. One pack's `work` has the rows [readings; states; watermark; innovations; whitened ones]."""
+
+    innovate: Array
+    advance: Array
+    whiten: Array
+    channel: Array
+    states: Array
+    work: Array
 
 
 class FilterBank:
@@ -31,32 +45,54 @@ class FilterBank:
         ends = np.cumsum([len(rows) for rows in read])
         self.rows = {key: slice(end - len(rows), end) for key, rows, end in zip(hypotheses, read, ends, strict=True)}
         self.channel = np.concatenate(read)
-        q = len(view.watermark)
-        A, C, K = map(block_diagonal, zip(*((each.A, each.C, each.K) for each in predictors), strict=True))
+        m, q = len(view.channels), len(view.watermark)
+        A, C, K = (linalg.block_diag(*(getattr(each, name) for each in predictors)) for name in "ACK")
         B = np.vstack([B if B.size else np.zeros((len(B), q)) for _, B, *_ in predictors])
-        self._sizes = len(view.channels), A.shape[0], len(self.channel), q
-        self._innovate = LinearMap(sparse.eye_array(len(view.channels), format="csr")[self.channel], -C)
-        self._advance = LinearMap(A, K, B)
-        self._whiten = LinearMap(block_diagonal([whitener(each.covariance) for each in predictors]))
+        A, C = np.pad(A, (0, -len(A) % 4)), np.pad(C, ((0, 0), (0, -len(A) % 4)))
+        B, K = (np.pad(each, ((0, len(A) - len(each)), (0, 0))) for each in (B, K))
+        whiten = linalg.block_diag(*(whitener(each.covariance) for each in predictors))
+        self._matrices = entries(np.eye(m)[self.channel], -C), entries(A, B, K), entries(whiten)
+        self.state_size, self._work_size = len(A), m + len(A) + q + 2 * len(self.channel) + 3
 
     def start(self, trials: int) -> None:
-        m, n, *_ = self._sizes
-        work = np.zeros((sum(self._sizes), trials))
-        self._s, self._x, self._innovation, self._e = np.split(work, np.cumsum(self._sizes[:-1]))
-        self._compared, self._driving = work[: m + n], work[m:]
+        self.filters = Filters(
+            *self._matrices, self.channel, blocks(trials, self.state_size), blocks(1, self._work_size)
+        )
 
     def update(self, sample: Sample) -> tuple[Array, Array | None]:
         """The whitened innovations, and which of them are present (None if all are)."""
-        self._s[:], self._e[:] = sample.deviation, sample.watermark
-        self._innovate(self._compared, out=self._innovation)
-        present = None if sample.usable is None else sample.usable[self.channel]
-        if present is not None:
-            self._innovation *= present
-        self._x[:] = self._advance(self._driving)
-        white = clip(self._whiten(self._innovation))
-        if present is not None:
-            white *= present
-        return white, present
+        white = np.empty((len(self.channel), sample.deviation.shape[1]))
+        _whiten_all(self.filters, sample.deviation, sample.watermark, or_all(sample.usable), white)
+        return white, None if sample.usable is None else sample.usable[self.channel]
+
+
+@packed
+def whiten_pack(filters: Filters, b: int, deviation: Array, watermark: Array, usable: Array, white: Any) -> None:
+    """Take one pack's sample, and write its whitened innovations."""
+    work, state, present = block(filters.work, 0), block(filters.states, b), columns(usable, b)
+    m, n, count = len(deviation), filters.states.shape[1], len(filters.channel)
+    raw = m + n + len(watermark)
+    for row in range(m):
+        work[row] = columns(deviation, b)[row]
+    for row in range(n):
+        work[m + row] = state[row]
+    for row in range(len(watermark)):
+        work[m + n + row] = columns(watermark, b)[row]
+    multiply(filters.innovate, work, 0, work, raw)
+    if len(usable):
+        for row in range(count):
+            work[raw + row] = work[raw + row] * present[filters.channel[row]]
+    multiply(filters.advance, work, m, state, 0)
+    multiply(filters.whiten, work, raw, work, raw + count)
+    for row in range(count):
+        value = clamp(work[raw + count + row], LOUDEST)
+        white[row] = value * present[filters.channel[row]] if len(usable) else value
+
+
+@packed
+def _whiten_all(filters: Filters, deviation: Array, watermark: Array, usable: Array, white: Array) -> None:
+    for b in range(len(filters.states)):
+        whiten_pack(filters, b, deviation, watermark, usable, columns(white, b))
 
 
 def _reduced(predictor: Predictor, watermark: Array) -> Predictor:

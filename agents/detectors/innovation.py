@@ -1,15 +1,17 @@
 """A detector that looks for several kinds of lie in the innovations of the whole closed loop."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
-from ...sim.arrays import Array, LinearMap, kernel, whitener
+from ...sim.arrays import Array, whitener
+from ...sim.pack_maps import entries, multiply
+from ...sim.simd import Pack, block, blocks, columns, maximum, minimum, pack, packed, sqrt, unpacked
 from ..null import Sample, View
-from .filter_bank import FilterBank, Hypothesis
-from .sliding import SlidingSum
+from .filter_bank import FilterBank, Filters, Hypothesis, whiten_pack
+from .sliding import or_all
 from .wishart import require_watermark
 
 _ENERGY, _MEAN, _LOSSES, _RATIO = range(4)
@@ -20,6 +22,9 @@ _TOO_QUIET = 1.5
 
 So it takes next to nothing of the false-alarm rate.
 """
+
+
+_SCALE = np.dtype([("kind", np.int64), ("owner", np.int64), ("slope", float), ("offset", float)])
 
 
 class _Part(NamedTuple):
@@ -55,11 +60,10 @@ class Innovation:
             energy = [unit[n : 2 * n][self._bank.rows[h]].sum(axis=0) for h in (null, *alternative)]
             parts.append(_Part(_RATIO, source, energy[0] - sum(energy[1:])))
         assert self._bank.rows[everything] == slice(0, m)
-        self._combine = LinearMap(np.array([part.weights for part in parts]))
-        self._kinds = np.array([part.kind for part in parts])
-        self._owners = np.array([view.sources.index(part.source) for part in parts])
-        self._slopes, self._offsets = np.ones(len(parts)), np.zeros(len(parts))
-        self.width = len(parts)
+        self._combine = entries(np.array([part.weights for part in parts]))
+        self._scales = np.array([(part.kind, view.sources.index(part.source), 1, 0) for part in parts], _SCALE)
+        self._first_rows = np.array([rows.start for rows in view.rows.values()])
+        self.width, self.state_size = len(parts), self._bank.state_size
 
     @staticmethod
     def check(view: View, window: int) -> None:
@@ -67,37 +71,37 @@ class Innovation:
 
     def start(self, trials: int) -> None:
         self._bank.start(trials)
-        self._inputs = np.zeros((2 * len(self._bank.channel) + len(self._view.sources), trials))
-        self._sums = SlidingSum(self._window, len(self._kinds), trials)
-        self.evidence = np.zeros((len(self._view.sources), trials))
+        parts, sources = len(self._scales), len(self._view.sources)
+        self._work = blocks(1, 2 * len(self._bank.channel) + sources + parts + 3)
+        self._sums, self._ring = blocks(trials, parts), blocks(trials, parts, depth=self._window)
+        self._samples = 0
+        self.evidence = np.zeros((sources, trials))
 
     def update(self, sample: Sample) -> Array:
-        white, present = self._bank.update(sample)
-        n = len(white)
-        self._inputs[:n] = white
-        np.square(white, out=self._inputs[n : 2 * n])
-        if present is not None:
-            self._inputs[n : 2 * n] += ~present  # a missing square counts as its expectation
-        first_rows = [rows.start for rows in self._view.rows.values()]
-        self._inputs[2 * n :] = 0 if sample.heard is None else ~sample.heard[first_rows]
-        sums = self._sums.push(self._combine(self._inputs))
-        statistic = np.empty(white.shape[1])
-        _score(sums, self._kinds, self._owners, self._slopes, self._offsets, self.evidence, statistic)
+        statistic, packs = np.empty(self.evidence.shape[1]), len(self._sums)
+        leaving = self._ring[self._samples % self._window * packs :][:packs]
+        self._samples += 1
+        taken = sample.deviation, sample.watermark, or_all(sample.usable), or_all(sample.heard)
+        model = self._first_rows, self._combine, self._scales
+        _update(self._bank.filters, *taken, *model, self._work, leaving, self._sums, self.evidence, statistic)
         return statistic
 
     def scores(self) -> Array:
         """The raw scores, (scores, trials): on honest data, they are what `fit` needs."""
-        sums, kinds = self._sums.total, self._kinds[:, None]
+        sums, kinds = unpacked(self._sums, self.evidence.shape[1]), self._scales["kind"][:, None]
         return np.where(kinds == _ENERGY, np.sqrt(np.abs(sums)), np.where(kinds == _MEAN, np.abs(sums), sums))
 
-    def fit(self, honest: Array) -> None:
-        """Scale each score so that two of its upper quantiles are those of a standard normal number."""
+    def fit(self, honest: Array) -> Array:
+        """The slope and offset that make two upper quantiles of each score those of a standard normal number."""
         levels = np.array([0.9, 0.995])
         (low, high), (z_low, z_high) = np.quantile(honest, levels, axis=1), ndtri(levels)
         # A score that honest data never moves, such as losses on a perfect link, must stay low until it does move.
-        still = high - low < np.where(self._kinds == _LOSSES, 0.5, 1e-9)
-        self._slopes = np.where(still, 20, (z_high - z_low) / np.where(still, 1, high - low))
-        self._offsets = np.where(still, -10, z_high) - self._slopes * high
+        still = high - low < np.where(self._scales["kind"] == _LOSSES, 0.5, 1e-9)
+        slopes = np.where(still, 20, (z_high - z_low) / np.where(still, 1, high - low))
+        return np.array([slopes, np.where(still, -10, z_high) - slopes * high])
+
+    def scale(self, fitted: Array) -> None:
+        self._scales["slope"], self._scales["offset"] = fitted
 
 
 def _independence(view: View) -> Iterator[tuple[int, Hypothesis, list[Hypothesis]]]:
@@ -116,28 +120,61 @@ def _independence(view: View) -> Iterator[tuple[int, Hypothesis, list[Hypothesis
             yield source, (together, True), [((source,), False), (witnesses, True)]
 
 
-@kernel
-def _score(
-    sums: Array, kinds: Array, owners: Array, slopes: Array, offsets: Array, evidence: Array, statistic: Array
+@packed
+def _update(
+    filters: Filters,
+    deviation: Array,
+    watermark: Array,
+    usable: Array,
+    heard: Array,
+    first_rows: Array,
+    combine: Array,
+    scales: Array,
+    scratch: Array,
+    leaving: Array,
+    sums: Array,
+    evidence: Array,
+    statistic: Array,
 ) -> None:
+    """`scratch` gets the rows [innovations; their squares; which sources were not heard; this sample's parts]."""
+    work, n = block(scratch, 0), len(filters.channel)
+    parts = 2 * n + len(first_rows)
+    for b in range(len(sums)):
+        whiten_pack(filters, b, deviation, watermark, usable, work)
+        for row in range(n):
+            work[n + row] = work[row] * work[row]
+            if len(usable):  # a missing square counts as its expectation
+                work[n + row] += 1 - columns(usable, b)[filters.channel[row]]
+        for source in range(len(first_rows)):
+            work[2 * n + source] = 1 - columns(heard, b)[first_rows[source]] if len(heard) else pack(0)
+        multiply(combine, work, 0, work, parts)
+        total, old = block(sums, b), block(leaving, b)
+        for part in range(len(scales)):
+            total[part] += work[parts + part] - old[part]
+            old[part] = work[parts + part]
+        columns(statistic, b)[0] = _score(total, scales, len(evidence), columns(evidence, b))
+
+
+@packed
+def _score(sums: Any, scales: Array, sources: int, evidence: Any) -> Pack:
     """The largest scaled score, overall and by source.
 
     A loud source throws every likelihood ratio off, so as evidence a ratio is capped, and only decides between
     sources when nothing is loud. Evidence counts from 2, which honest scores seldom pass.
     """
-    statistic[:] = -np.inf
-    evidence[:] = -np.inf
-    for part, kind in enumerate(kinds):
-        slope, offset, owner = slopes[part], offsets[part], owners[part]
-        cap = 8.0 if kind == _RATIO else np.inf
-        for t in range(len(statistic)):
-            value = sums[part, t]
-            if kind == _ENERGY:
-                value = np.sqrt(abs(value))
-            elif kind == _MEAN:
-                value = abs(value)
-            score = slope * value + offset
-            if kind == _ENERGY:
-                score = max(score, -score - _TOO_QUIET)
-            statistic[t] = max(statistic[t], score)
-            evidence[owner, t] = max(evidence[owner, t], min(score, cap) - 2)
+    statistic = pack(-np.inf)
+    for source in range(sources):
+        evidence[source] = -np.inf
+    for part in range(len(scales)):
+        scale, value = scales[part], sums[part]
+        if scale.kind == _ENERGY:
+            value = sqrt(abs(value))
+        elif scale.kind == _MEAN:
+            value = abs(value)
+        score = scale.slope * value + scale.offset
+        if scale.kind == _ENERGY:
+            score = maximum(score, -score - _TOO_QUIET)
+        statistic = maximum(statistic, score)
+        capped = minimum(score, 8.0) if scale.kind == _RATIO else score
+        evidence[scale.owner] = maximum(evidence[scale.owner], capped - 2)
+    return statistic

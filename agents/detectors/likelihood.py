@@ -35,5 +35,8 @@ class Likelihood:
     def scores(self) -> Array:
         return self._mean.copy()
 
-    def fit(self, honest: Array) -> None:
-        self._whiten = LinearMap(whitener(np.eye(len(honest)) + honest @ honest.T / honest.shape[1]))
+    def fit(self, honest: Array) -> Array:
+        return whitener(np.eye(len(honest)) + honest @ honest.T / honest.shape[1])
+
+    def scale(self, fitted: Array) -> None:
+        self._whiten = LinearMap(fitted)

@@ -34,8 +34,11 @@ class SelfScaling(Protocol):
     def scores(self) -> Array:
         """The raw scores at this sample, of shape (scores, trials)."""
 
-    def fit(self, honest: Array) -> None:
-        """Take many such columns."""
+    def fit(self, honest: Array) -> Array:
+        """The scale that many such columns call for."""
+
+    def scale(self, fitted: Array) -> None:
+        """Use what `fit` gave."""
 
 
 @runtime_checkable

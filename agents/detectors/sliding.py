@@ -1,7 +1,7 @@
 """Sums over a sliding window."""
 
+from collections import deque
 from functools import reduce
-from itertools import cycle
 
 import numpy as np
 
@@ -20,6 +20,14 @@ def clip(standardised: Array) -> Array:
     return np.clip(standardised, -LOUDEST, LOUDEST, out=standardised)
 
 
+_ALL = np.ones((0, 0), dtype=bool)
+
+
+def or_all(mask: Array | None) -> Array:
+    """A sample's mask for compiled code, where one without rows stands for None."""
+    return _ALL if mask is None else mask
+
+
 def add_rows(rows: Array) -> Array:
     """In order. NumPy's own sum would pair them up in a batch of one, and so round that trial differently."""
     return reduce(np.add, rows)
@@ -29,11 +37,12 @@ class SlidingSum:
     """`total` is the sum of the last `window` values pushed."""
 
     def __init__(self, window: int, rows: int, trials: int) -> None:
-        self._held = cycle(np.zeros((window, rows, trials)))
+        self._held = deque(np.zeros((window, rows, trials)))
         self.total = np.zeros((rows, trials))
 
     def push(self, values: Array) -> Array:
-        _slide(values, next(self._held), self.total)
+        self._held.rotate(-1)
+        _slide(values, self._held[-1], self.total)
         return self.total
 
 

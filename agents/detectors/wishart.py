@@ -2,13 +2,15 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from ...sim.arrays import TILE, Array, kernel
+from ...sim.arrays import Array
 from ...sim.errors import InputError
+from ...sim.simd import Pack, block, blocks, clamp, columns, log, maximum, minimum, pack, packed
 from ..null import Sample, View
-from .sliding import LOUDEST
+from .sliding import LOUDEST, or_all
 
 
 def require_watermark(view: View, kind: str) -> None:
@@ -56,28 +58,25 @@ class Wishart:
             )
 
     def start(self, trials: int) -> None:
-        sources, window = len(self._layout), self._window
-        self._samples = 0
-        self._marks = np.zeros((window + self._layout[:, 1].max() + 2, self._inputs, trials))
-        self._residuals = np.zeros((window, len(self._limits), trials))
-        self._missing = np.zeros((0, sources, trials), dtype=bool)  # given room when a packet is first missing
-        self._sums = np.zeros((self._cells.shape[1], trials))
-        self.evidence = np.zeros((sources, trials))
+        largest, longest_lag = map(int, self._layout.max(axis=0))
+        self._samples, self._trials = 0, trials
+        self._marks = blocks(trials, max(self._inputs, 1), depth=self._window + longest_lag + 2)
+        self._residuals = blocks(trials, len(self._limits), depth=self._window)
+        self._missing = blocks(0, 1)  # given room when a packet is first missing
+        self._sums = blocks(trials, self._cells.shape[1])
+        self._work = blocks(1, 2 * largest + largest * (largest + 1) // 2)
+        self.evidence = np.zeros((len(self._layout), trials))
 
     def update(self, sample: Sample) -> Array:
-        self._marks[self._samples % len(self._marks)] = sample.watermark[: self._inputs]
         if sample.usable is not None and not len(self._missing):
-            self._missing = np.zeros((self._window, *self.evidence.shape), dtype=bool)
-        usable = _ALL if sample.usable is None else sample.usable
-        statistic = np.empty(self.evidence.shape[1])
+            self._missing = blocks(self._trials, len(self._layout), depth=self._window)
+        statistic = np.empty(self._trials)
+        taken = sample.watermark[: self._inputs], sample.residual, or_all(sample.usable)
         model = self._layout, self._cells, self._typical, self._limits, self._constant
-        window = self._marks, self._residuals, self._missing, self._sums
-        _slide(self._samples, sample.residual, usable, *model, *window, self.evidence, statistic)
+        window = self._marks, self._residuals, self._missing, self._sums, self._work
+        _slide(self._samples, *taken, *model, *window, self.evidence, statistic)
         self._samples += 1
         return statistic
-
-
-_ALL = np.ones((0, 0), dtype=bool)
 
 
 def _cells(R: Array) -> Array:
@@ -86,9 +85,10 @@ def _cells(R: Array) -> Array:
     return np.array([R[lower], ((2 - np.eye(len(R))) * np.linalg.inv(R))[lower]])
 
 
-@kernel
+@packed
 def _slide(
     now: int,
+    watermark: Array,
     residual: Array,
     usable: Array,
     layout: Array,
@@ -99,96 +99,77 @@ def _slide(
     marks: Array,
     residuals: Array,
     missing: Array,
-    sums: Array,
+    all_sums: Array,
+    scratch: Array,
     terms: Array,
     statistic: Array,
 ) -> None:
-    """Move each source's sum of ψψᵀ on by one sample, and add up their terms."""
-    window, q, largest = len(residuals), marks.shape[1], layout[:, 0].max()
-    slot = now % window
-    new, old, det = np.empty((largest, TILE)), np.empty((largest, TILE)), np.empty(TILE)
-    work, filled = np.empty((largest * (largest + 1) // 2 + 1, TILE)), np.empty(TILE)
-    for first in range(0, len(statistic), TILE):
-        base, count = np.uint64(first), min(TILE, len(statistic) - first)
-        tile = range(np.uint64(count))
-        for t in tile:
-            statistic[base + t] = constant
+    """Move each source's sum of ψψᵀ on by one sample, and add up their terms.
+
+    `scratch` gets the rows [the ψ that enters; the one that leaves; the sum's lower triangle].
+    """
+    packs, q, work = len(all_sums), len(watermark), block(scratch, 0)
+    window, depth = len(residuals) // packs, len(marks) // packs
+    slot, newest = now % window * packs, now % depth
+    for b in range(packs):
+        for i in range(q):
+            block(marks, newest * packs + b)[i] = columns(watermark, b)[i]
+        sums, held, total = block(all_sums, b), block(residuals, slot + b), pack(constant)
         row = cell = 0
         for source in range(len(layout)):
-            d, lag = layout[source, 0], layout[source, 1]
-            enters, leaves = (now - lag - 1) % len(marks), (now - window - lag - 1) % len(marks)
+            d, enters = layout[source, 0], _back(newest, layout[source, 1] + 1, depth)
             for i in range(q):
-                for t in tile:
-                    new[i, t], old[i, t] = marks[enters, i, base + t], marks[leaves, i, base + t]
+                work[i] = block(marks, enters * packs + b)[i]
+                work[d + i] = block(marks, _back(enters, window, depth) * packs + b)[i]
             for i in range(q, d):
-                r, limit = row + i - q, limits[row + i - q]
-                for t in tile:
-                    old[i, t] = residuals[slot, r, base + t]
-                    new[i, t] = residuals[slot, r, base + t] = max(min(residual[r, base + t], limit), -limit)
+                work[d + i] = held[row + i - q]
+                work[i] = held[row + i - q] = clamp(columns(residual, b)[row + i - q], limits[row + i - q])
             if len(missing):  # a missing sample adds R in place of ψψᵀ; its residual is 0 already
-                for t in tile:
-                    lost, was_lost = len(usable) > 0 and not usable[row, base + t], missing[slot, source, base + t]
-                    missing[slot, source, base + t], filled[t] = lost, np.float64(lost) - np.float64(was_lost)
-                    for i in range(q):
-                        new[i, t], old[i, t] = 0.0 if lost else new[i, t], 0.0 if was_lost else old[i, t]
+                lost = 1 - columns(usable, b)[row] if len(usable) else pack(0)
+                was_lost = block(missing, slot + b)[source]
+                block(missing, slot + b)[source] = lost
+                for i in range(q):
+                    work[i], work[d + i] = work[i] * (1 - lost), work[d + i] * (1 - was_lost)
                 for k in range(cell, cell + d * (d + 1) // 2):
-                    for t in tile:
-                        sums[k, base + t] += cells[0, k] * filled[t]
-            trace = work[-1]
-            trace[:] = -typical[source]
+                    sums[k] += cells[0, k] * (lost - was_lost)
+            trace, k = pack(-typical[source]), 0
             for i in range(d):
                 for j in range(i + 1):
-                    k = i * (i + 1) // 2 + j
-                    weight = cells[1, cell + k]
-                    for t in tile:
-                        total = sums[cell + k, base + t] + (new[i, t] * new[j, t] - old[i, t] * old[j, t])
-                        sums[cell + k, base + t] = work[k, t] = total
-                        trace[t] += weight * total
-            _add_log_det(work, d, count, 1.0 - window + d, det, trace)
-            for t in tile:
-                terms[source, base + t] = trace[t]
-                statistic[base + t] += trace[t]
-            row, cell = row + d - q, cell + d * (d + 1) // 2
+                    moved = sums[cell + k] + (work[i] * work[j] - work[d + i] * work[d + j])
+                    sums[cell + k] = work[2 * d + k] = moved
+                    trace, k = trace + cells[1, cell + k] * moved, k + 1
+            term = trace + (1.0 - window + d) * _log_det(work, 2 * d, d)
+            columns(terms, b)[source], total = term, total + term
+            row, cell = row + d - q, cell + k
+        columns(statistic, b)[0] = total
 
 
-@kernel
-def _add_log_det(S: Array, d: int, count: int, weight: float, det: Array, out: Array) -> None:
-    """`out += weight * log det S`, for the lower triangles in the first `count` columns of S, which it spoils."""
-    tile = range(count)
+@packed
+def _back(place: int, samples: int, depth: int) -> int:
+    """An earlier place on a ring."""
+    return place - samples if place >= samples else place - samples + depth
+
+
+@packed
+def _log_det(S: Any, first: int, d: int) -> Pack:
+    """Of the lower triangle in the rows from `first` on, which it spoils."""
     if d == 2:
-        for t in tile:
-            det[t] = S[0, t] * S[2, t] - S[1, t] ** 2
-    elif d == 3:
-        for t in tile:
-            a, b, c, e, f, g = S[0, t], S[1, t], S[2, t], S[3, t], S[4, t], S[5, t]
-            det[t] = g * (a * c - b * b) - e * (e * c - 2 * b * f) - a * f * f
-    else:  # Gaussian elimination, with a logarithm for each pivot
-        for pivot in range(d):
-            for t in tile:
-                det[t] = max(S[pivot * (pivot + 3) // 2, t], 1e-100)
-            for i in range(pivot + 1, d):
-                for j in range(pivot + 1, i + 1):
-                    m, n = i * (i + 1) // 2, j * (j + 1) // 2
-                    for t in tile:
-                        S[m + j, t] -= S[m + pivot, t] * S[n + pivot, t] / det[t]
-            if pivot < d - 1:
-                _add_logs(det, count, weight, out)
-    _add_logs(det, count, weight, out)
+        return _finite_log(S[first] * S[first + 2] - S[first + 1] * S[first + 1])
+    if d == 3:
+        a, b, c, e, f, g = S[first], S[first + 1], S[first + 2], S[first + 3], S[first + 4], S[first + 5]
+        return _finite_log(g * (a * c - b * b) - e * (e * c - 2 * b * f) - a * f * f)
+    total = pack(0)
+    for pivot in range(d):  # Gaussian elimination
+        diagonal = maximum(S[first + pivot * (pivot + 3) // 2], 1e-100)
+        total += _finite_log(diagonal)
+        for i in range(pivot + 1, d):
+            for j in range(pivot + 1, i + 1):
+                m, n = first + i * (i + 1) // 2, first + j * (j + 1) // 2
+                S[m + j] -= S[m + pivot] * S[n + pivot] / diagonal
+    return total
 
 
-@kernel
-def _add_logs(values: Array, count: int, weight: float, out: Array) -> None:
-    """`out += weight * log(values)`. Unlike the C library's logarithm, this one vectorises.
-
-    A singular window, as of a frozen reading, is hugely unlikely but must stay finite.
-    """
-    for t in range(count):
-        bits = np.float64(min(max(values[t], 1e-100), 1e300)).view(np.int64)
-        exponent = (bits - 0x3FE6A09E667F3BCD) >> 52  # leaves a mantissa between √½ and √2
-        mantissa = np.int64(bits - (exponent << 52)).view(np.float64)
-        s = (mantissa - 1) / (mantissa + 1)
-        z = s * s
-        w = z * z  # the series of artanh, in two halves that the processor can work on at once
-        even = 1 + w * (1 / 5 + w * (1 / 9 + w * (1 / 13 + w * (1 / 17))))
-        series = even + z * (1 / 3 + w * (1 / 7 + w * (1 / 11 + w * (1 / 15))))
-        out[t] += weight * (2 * s * series + np.int32(exponent) * 0.6931471805599453)
+@packed
+def _finite_log(value: Pack) -> Pack:
+    """A singular window, as of a frozen reading, is hugely unlikely but must stay finite."""
+    return log(minimum(maximum(value, 1e-100), 1e300))

@@ -8,7 +8,9 @@ import numpy as np
 from scipy import linalg, sparse
 
 from ...sim.arrays import Array
+from ...sim.forking import Fixed
 from ...sim.plan import Plan
+from ...sim.simd import WIDTH, columns, maximum, packed, some, where
 from ...sim.system import slices_by_owner
 from ...sim.world.cars import Receiver, Spacing, Vehicle, sensor_channels
 from ..design.observer_gains import kalman
@@ -64,7 +66,7 @@ class Convoy:
         return Seat(car, tuple(self.vehicles), sources, lengths, self.vehicles[car].headway, self.dt, own)
 
 
-class Estimator:
+class Estimator(Fixed):
     """A Kalman filter of some `cars`, which takes the intentions that its `sources` announce as known inputs.
 
     So its innovations are white whatever the leader does. The others' watermarks are noise to it. A gap counts only
@@ -169,8 +171,13 @@ def motion(convoy: Convoy, names: Sequence[Name], heard: Sequence[int]) -> tuple
     return F, pushes, noise
 
 
-def stop_reversing(speed: Array, acceleration: Array) -> None:
-    """Hold estimates, in place, to what a car can do."""
-    if speed.min() < 0:
-        np.maximum(acceleration, 0, out=acceleration, where=speed < 0)
-        np.maximum(speed, 0, out=speed)
+@packed
+def stop_reversing(estimates: Array, cars: int, stride: int) -> None:
+    """Hold estimates, in place, to what cars can do. Each has `stride` rows, first its speed and acceleration."""
+    for car in range(cars):
+        for b in range(-(-estimates.shape[1] // WIDTH)):
+            rows, speed, acceleration = columns(estimates, b), car * stride, car * stride + 1
+            reversing = rows[speed] < 0
+            if some(reversing):
+                rows[acceleration] = where(reversing, maximum(rows[acceleration], 0), rows[acceleration])
+                rows[speed] = maximum(rows[speed], 0)

@@ -1,7 +1,7 @@
 """An observer that copes with late and missing packets."""
 
 from collections import deque
-from itertools import cycle, pairwise
+from itertools import pairwise
 
 import numpy as np
 
@@ -21,6 +21,8 @@ class Moment:
         work = np.zeros((m + n + m + len(model.K), trials))
         self.s, self.x, self.r, self.u = np.split(work, np.cumsum([m, n, m]))
         self.compared, self.driving = work[: m + n], work[m:]
+        self.estimate = self.x.view()
+        self.estimate.flags.writeable = False
         self.delay: Array | None = None
         self.heard: Array | None = None
 
@@ -37,9 +39,9 @@ class Observer:
         self._residual = LinearMap(-np.eye(len(model.C)), model.C)
         self._predict = LinearMap(model.F, model.L, model.B)
         self._owner = np.repeat(range(len(model.rows)), [rows.stop - rows.start for rows in model.rows.values()])
-        self._spare = cycle([Moment(model, trials) for _ in range(latency + 2)])
+        self._spare = deque(Moment(model, trials) for _ in range(latency + 2))
         self._open: deque[Moment] = deque(maxlen=latency + 1)
-        self.now = next(self._spare)
+        self.now = self._spare[0]
 
     def observe(self, delay: Array | None) -> Moment | None:
         """Gives the moment that settles, if one has yet. It is overwritten at the next sample."""
@@ -50,7 +52,8 @@ class Observer:
 
     def advance(self) -> None:
         """Make `now` the next sample, with its estimate."""
-        self.now = next(self._spare)
+        self._spare.rotate(-1)
+        self.now = self._spare[0]
         age = len(self._open) - 1
         for moment, following in pairwise([*self._open, self.now]):
             self._predict(moment.driving, following.x)

@@ -65,7 +65,7 @@ class _Group:
         sensed = [(state, channels.index(name)) for state, name in enumerate(names) if name[1] in ("gap", "speed")]
         self._announced, self._sensed = (np.array(rows, dtype=np.int64).reshape(-1, 2) for rows in (announced, sensed))
         self._sensor_noise = convoy.sensor_noise
-        self._speeds = slice(0, 3 * len(cars), 3), slice(1, 3 * len(cars), 3)
+        self._cars = len(cars)
         self._x = np.zeros((len(names), trials))
         variances = [0.0 if name == (agent, "command") else _IGNORANCE.get(name[1], 10.0) for name in names]
         self._P = np.repeat(np.diag(variances)[..., None], trials, axis=2)
@@ -80,8 +80,7 @@ class _Group:
         if self._own is not None:
             self._x[self._own] = own_input[0]
         _predict(self._x, self._P, self._F, self._noise)
-        speed, acceleration = (self._x[rows] for rows in self._speeds)
-        stop_reversing(speed, acceleration)
+        stop_reversing(self._x, self._cars, 3)
 
 
 @kernel

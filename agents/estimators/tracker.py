@@ -20,12 +20,13 @@ class Tracker(Observer, Mapping[Name, Array]):
     def __init__(self, estimator: Estimator, trials: int, latency: int) -> None:
         super().__init__(estimator.model, trials, latency)
         self._estimator = estimator
-        self._motion = 2 * sum(name == "speed" for _, name in estimator.names)
+        self._cars = sum(name == "speed" for _, name in estimator.names)
 
     def __getitem__(self, name: Name) -> Array:
-        estimate = self.now.x[self._estimator.index[name]]
-        estimate.flags.writeable = False
-        return estimate
+        return self.now.estimate[self._estimator.index[name]]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._estimator.index
 
     def __iter__(self) -> Iterator[Name]:
         return iter(self._estimator.names)
@@ -44,4 +45,4 @@ class Tracker(Observer, Mapping[Name, Array]):
                 np.copyto(state, readings[car, name], where=on_time[car])
 
     def constrain(self, estimate: Array) -> None:
-        stop_reversing(speed=estimate[: self._motion : 2], acceleration=estimate[1 : self._motion : 2])
+        stop_reversing(estimate, self._cars, 2)

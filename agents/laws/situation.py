@@ -150,9 +150,9 @@ class Situation:
 
     def planned_to(self, car: int) -> Planned:
         """What is planned for `gaps_to` a car."""
-        between, sign = self._between(car), np.sign(self.places_to(car))
-        now, following, after = (sign * self._seat.plan(self.step + k)[between].sum() for k in (1, 2, 3))
-        extra = self._extra_gap if sign > 0 else 0.0
+        between, sign = self._between(car), -1 if self.places_to(car) < 0 else 1
+        now, following, after = (sign * sum(self._seat.plan(self.step + k)[between].tolist()) for k in (1, 2, 3))
+        extra = self._extra_gap if self.places_to(car) > 0 else 0.0
         return Planned(now + extra, (following - now) / self.dt, (after - 2 * following + now) / self.dt**2)
 
     def gaps_to(self, car: int) -> Array:

@@ -11,7 +11,8 @@ from ...agents.detectors.attribution import SHARE_OF_WORST
 from ...scenarios.experiment import Experiment
 from ...scenarios.simulation import Simulation
 from ...sim.arrays import Array, kernel
-from .blame import Blame, elected
+from ...sim.simd import block, blocks, columns, maximum, minimum, pack, packed, some, unpacked, where
+from .blame import Blame, by_pattern, elected
 
 
 class Count(IntEnum):
@@ -45,21 +46,21 @@ class Tally:
 
     def __init__(self, experiment: Experiment, trials: int) -> None:
         self._experiment = experiment
-        self.onset = np.full(trials, NEVER)
+        self.onset = np.full(trials, float(NEVER))
         depth = 1 + max(stage.latency for stage in experiment.stages)
         # Attacked steps in a row, or, if negative, unattacked ones; newest first, back to the sample now being tested.
-        self._streaks = deque([np.full(trials, -NEVER)] * depth, maxlen=depth)
+        self._streaks = deque([np.full(trials, -float(NEVER))] * depth, maxlen=depth)
         self._sources = {agent: _all_sources(experiment, agent) for agent in experiment.agents}
         keys = [(agent, name) for agent in experiment.agents for name in experiment.detectors]
-        self._counts = {key: np.zeros((len(Count), trials), dtype=np.int64) for key in keys}
-        self._votes = {key: np.zeros((len(self._sources[key[0]]), trials), dtype=np.int32) for key in keys}
+        self._counts = {key: blocks(trials, len(Count)) for key in keys}
+        self._votes = {key: np.zeros((len(self._sources[key[0]]), trials)) for key in keys}
         self._known = dict.fromkeys(keys, 0)
         """The steps in a row for which each test's statistic has been known."""
         self._blame = {key: Blame(trials) for key in keys}
         self._places: dict[Any, Array] = {}
         for counts in self._counts.values():
-            counts[[Count.FIRST_ALARM, Count.DETECTION]] = NEVER
-            counts[[Count.LAST_ALARM, Count.LAST_EARLY_ALARM]] = -NEVER
+            counts[:, [Count.FIRST_ALARM, Count.DETECTION]] = NEVER
+            counts[:, [Count.LAST_ALARM, Count.LAST_EARLY_ALARM]] = -NEVER
         first = experiment.stages[0]
         self._settled = first.handover + first.latency - first.settling
         """The step from which the observers have settled."""
@@ -75,7 +76,8 @@ class Tally:
                 if not running.deciding:
                     early = simulation.stage.steps.start == 0 and step >= self._settled + test.window - 1
                     self._known[key] = self._known[key] + 1 if early else 0
-                    self._counts[key][Count.LAST_EARLY_ALARM, early & (running.statistic > test.threshold)] = step
+                    if early:
+                        _note_early(running.statistic, test.threshold, step, self._counts[key])
                     continue
                 if test not in self._places:
                     self._places[test] = np.searchsorted(self._sources[number], test.view.sources)
@@ -84,18 +86,18 @@ class Tally:
                 _count(running.statistic, test.threshold, *timing, *blame, self._counts[key])
                 self._known[key] += 1
                 if running.naming:
-                    self._blame[key].update(running, (step < self.onset) | (streak > -test.window))
+                    self._blame[key].update(running, step, self.onset, streak)
 
     def streak(self, age: int) -> Array:
         """The attacked steps in a row, up to `age` steps ago."""
         return self._streaks[age]
 
     def count(self, agent: int, detector: str, what: Count) -> Array:
-        return self._counts[agent, detector][what]
+        return self._all_counts(agent, detector)[what]
 
     def columns(self, agent: int, detector: str) -> dict[str, Array]:
         """The counts of one test, with times in seconds and NaN for never."""
-        counts, dt = self._counts[agent, detector], self._experiment.dt
+        counts, dt = self._all_counts(agent, detector), self._experiment.dt
         onset = seconds(self.onset, dt)
         ballots = np.where(self.onset < NEVER, counts[Count.TOUCHED_ALARMS], counts[Count.FALSE_ALARMS])
         return {
@@ -111,10 +113,13 @@ class Tally:
             "honest_time": seconds(counts[Count.HONEST_DECISIONS], dt),
         }
 
+    def _all_counts(self, agent: int, detector: str) -> Array:
+        return unpacked(self._counts[agent, detector], len(self.onset)).astype(np.int64)
+
     def _follow_attacks(self, attacked: Array, step: int) -> None:
-        streak = self._streaks[0]
-        self._streaks.appendleft(np.where(attacked, np.maximum(streak, 0) + 1, np.minimum(streak, 0) - 1))
-        if (begins := attacked & (self.onset == NEVER)).any():
+        self._streaks.appendleft(streak := self._streaks[0].copy())
+        if _extend(streak, attacked, self.onset):
+            begins = attacked & (self.onset == NEVER)
             self.onset[begins] = step
             for votes in self._votes.values():  # the false alarms so far say nothing about this attack
                 votes[:, begins] = 0
@@ -123,8 +128,8 @@ class Tally:
 
     def _suspects(self, agent: int, detector: str, ballots: Array) -> Array:
         """The sources that half of the alarms named, or else the most named."""
-        patterns, which = np.unique(elected(self._votes[agent, detector], ballots), axis=1, return_inverse=True)
-        return np.array([" ".join(map(str, self._sources[agent][pattern])) for pattern in patterns.T])[which.ravel()]
+        named = elected(self._votes[agent, detector], ballots)
+        return by_pattern(named, lambda pattern: " ".join(map(str, self._sources[agent][pattern])))
 
 
 def seconds(steps: Array, dt: float) -> Array:
@@ -137,43 +142,81 @@ def _all_sources(experiment: Experiment, agent: int) -> Array:
 
 
 @kernel
+def _extend(streak: Array, attacked: Array, onset: Array) -> bool:
+    """Add a step to each streak, and say whether any trial's first attack begins."""
+    beginning = 0
+    for t in range(len(streak)):
+        streak[t] = max(streak[t], 0.0) + 1 if attacked[t] else min(streak[t], 0.0) - 1
+        beginning += attacked[t] & (onset[t] == NEVER)
+    return beginning > 0
+
+
+@packed
+def _note_early(statistic: Array, threshold: float, step: int, all_counts: Array) -> None:
+    for b in range(len(all_counts)):
+        counts, row = block(all_counts, b), Count.LAST_EARLY_ALARM.value
+        counts[row] = where(columns(statistic, b)[0] > threshold, step, counts[row])
+
+
+@packed
+def _add(counts: Any, what: Count, happened: Any) -> None:
+    counts[what.value] += where(happened, 1, 0)
+
+
+@packed
+def _keep_first(counts: Any, what: Count, happened: Any, step: int) -> None:
+    counts[what.value] = minimum(counts[what.value], where(happened, step, NEVER))
+
+
+@packed
 def _count(
     statistic: Array,
     threshold: float,
     step: int,
     window: int,
     tells_episodes: bool,
-    onset: Array,
-    streak: Array,
+    onsets: Array,
+    streaks: Array,
     evidence: Array,
     places: Array,
     votes: Array,
-    counts: Array,
+    all_counts: Array,
 ) -> None:
-    for t in range(len(statistic)):
-        counts[Count.HONEST_DECISIONS.value, t] += step < onset[t]
-        counts[Count.EPISODE_DECISIONS.value, t] += tells_episodes & (step < onset[t])
-        counts[Count.ATTACKED_DECISIONS.value, t] += streak[t] >= window
-        counts[Count.TOUCHED_DECISIONS.value, t] += streak[t] > -window
-    for t in range(len(statistic)):
-        if statistic[t] > threshold:
-            counts[Count.ALARMS.value, t] += 1
-            counts[Count.FIRST_ALARM.value, t] = min(counts[Count.FIRST_ALARM.value, t], step)
-            if step < onset[t]:
-                begins = step - counts[Count.LAST_ALARM.value, t] > window
-                counts[Count.FALSE_ALARMS.value, t] += 1
-                counts[Count.FALSE_EPISODES.value, t] += begins
-                counts[Count.NEW_EPISODES.value, t] += (
-                    begins & tells_episodes & (step - counts[Count.LAST_EARLY_ALARM.value, t] > window)
-                )
-            else:
-                counts[Count.DETECTION.value, t] = min(counts[Count.DETECTION.value, t], step)
-                counts[Count.TRUE_ALARMS.value, t] += streak[t] >= window
-                counts[Count.TOUCHED_ALARMS.value, t] += streak[t] > -window
-            counts[Count.LAST_ALARM.value, t] = step
-            if step < onset[t] or streak[t] > -window:  # not the false alarms after an attack has passed
-                worst = evidence[0, t]
-                for source in range(1, len(places)):
-                    worst = max(worst, evidence[source, t])
-                for source in range(len(places)):
-                    votes[places[source], t] += evidence[source, t] >= min(worst, SHARE_OF_WORST * worst)
+    for b in range(len(all_counts)):
+        counts, onset, streak = block(all_counts, b), columns(onsets, b)[0], columns(streaks, b)[0]
+        honest, attacked, touched = step < onset, streak >= window, streak > -window
+        if some(honest):
+            _add(counts, Count.HONEST_DECISIONS, honest)
+            if tells_episodes:
+                _add(counts, Count.EPISODE_DECISIONS, honest)
+        if some(touched):
+            _add(counts, Count.ATTACKED_DECISIONS, attacked)
+            _add(counts, Count.TOUCHED_DECISIONS, touched)
+        alarm = columns(statistic, b)[0] > threshold
+        if not some(alarm):
+            continue
+        _add(counts, Count.ALARMS, alarm)
+        _keep_first(counts, Count.FIRST_ALARM, alarm, step)
+        if some(honest):
+            begins = alarm & honest & (step - counts[Count.LAST_ALARM.value] > window)
+            _add(counts, Count.FALSE_ALARMS, alarm & honest)
+            _add(counts, Count.FALSE_EPISODES, begins)
+            if tells_episodes:
+                _add(counts, Count.NEW_EPISODES, begins & (step - counts[Count.LAST_EARLY_ALARM.value] > window))
+        late = alarm & (onset <= step)
+        if some(late):
+            _keep_first(counts, Count.DETECTION, late, step)
+            _add(counts, Count.TRUE_ALARMS, late & attacked)
+            _add(counts, Count.TOUCHED_ALARMS, late & touched)
+        counts[Count.LAST_ALARM.value] = where(alarm, step, counts[Count.LAST_ALARM.value])
+        voting = alarm & (honest | touched)  # not the false alarms after an attack has passed
+        _vote(columns(evidence, b), places, voting, columns(votes, b))
+
+
+@packed
+def _vote(evidence: Any, places: Array, voting: Any, votes: Any) -> None:
+    worst = pack(-np.inf)
+    for source in range(len(places)):
+        worst = maximum(worst, evidence[source])
+    for source in range(len(places)):
+        votes[places[source]] += where(voting & (evidence[source] >= minimum(worst, SHARE_OF_WORST * worst)), 1, 0)

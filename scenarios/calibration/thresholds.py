@@ -197,7 +197,8 @@ def fit(honest: HonestLoop, tests: Tests) -> Tests:
                 for number, agent in simulation.agents.items():
                     scores[number].append(cast(SelfScaling, agent.tests[0].detector).scores())
     for number, test in tests.items():
-        cast(SelfScaling, test.detector).fit(np.hstack(scores[number]))
+        detector = cast(SelfScaling, test.detector)
+        detector.scale(detector.fit(np.hstack(scores[number])))
     return tests
 
 

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.linalg import expm
 
-from ..arrays import Array, kernel
+from ..arrays import Array, kernel, within
 from ..plan import Plan
 from ..streams import Streams
 from ..system import slices_by_owner
@@ -88,7 +88,8 @@ class CaccPlatoon(Platoon):
             np.zeros((n, trials)), slices_by_owner(self.cars), slices_by_owner(car for car, _ in self._channels)
         )
         self.lengths, self.travelled = np.array([car.length for car in vehicles.values()]), np.zeros(trials)
-        self._limits = np.array([(-car.max_braking, car.max_acceleration) for car in vehicles.values()]).T[..., None]
+        self._lengths_ahead = np.r_[0, self.lengths[:-1]][:, None]
+        self._limits = [(-float(car.max_braking), float(car.max_acceleration)) for car in vehicles.values()]
         self._headways = np.array([[car.headway] for car in vehicles.values()])
         self._planned_gaps = plan.select((car, "gap") for car in self.cars)
         self.bodies = {
@@ -126,7 +127,7 @@ class CaccPlatoon(Platoon):
 
     def positions(self, step: int) -> Array:
         if self._positions is None:
-            self._positions = self.state[1] + np.r_[0, self.lengths[:-1]][:, None]
+            self._positions = self.state[1] + self._lengths_ahead
             self._positions[0] = self.travelled + self.head_start
             for ahead, behind in pairwise(self._positions):
                 np.subtract(ahead, behind, out=behind)
@@ -157,10 +158,9 @@ class CaccPlatoon(Platoon):
     def advance(self, step: int) -> None:
         speed, gap, acceleration = self.state
         positions = self.positions(step) if self._world.departures else speed  # nothing reads them otherwise
-        commands, noises = self.inputs.clip(*self._limits), self._process_noise.normal(len(speed))
-        covered = np.empty_like(speed)
+        noises, covered = self._process_noise.normal(len(speed)), np.empty_like(speed)
         for k, body in enumerate(self.bodies.values()):
-            moved = body.move(step, positions[k], speed[k], acceleration[k], commands[k])
+            moved = body.move(step, positions[k], speed[k], acceleration[k], within(self.inputs[k], *self._limits[k]))
             _settle(*moved, self._process_spread[k], noises[k], covered[k], speed[k], acceleration[k])
         gap[1:] += covered[:-1] - covered[1:]
         self.cover(step, covered[0])

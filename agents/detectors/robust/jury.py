@@ -7,13 +7,13 @@ from pydantic import Field, PositiveFloat
 
 from ....sim.arrays import Array, kernel
 from ....sim.errors import InputError, suggest
+from ....sim.simd import WIDTH, block, blocks, columns, maximum, packed
 from ...null import Sample, View
-from .blocks import blocks, padded
+from ..sliding import or_all
 from .listening import Listening
-from .reports import REPORT, take
+from .reports import QUANTITIES, Report
 from .witnesses import Closing, Name, Noise, Obedience, Odometry, Presence, Ranging, Witness
 
-_QUANTITIES = "gap", "speed", "position", "acceleration"
 SURE = 10.0
 """A witness that has once scored this much speaks for as long as the alarm lasts."""
 
@@ -54,7 +54,7 @@ class Robust:
         alibis = {each.suspects[1]: k for k, each in enumerate(self._witnesses) if isinstance(each, Odometry)}
         self._alibis = np.array([alibis.get(name, -1) for name in self.channels], dtype=np.int64)
         self._owners = np.array([self._sources.index(source) for source, _ in self.channels], dtype=np.int64)
-        self.state_size = 45 * len(self._witnesses) + 60 * len(self._listeners) + 20 * len(self._sources)
+        self.state_size = 12 * len(self._witnesses) + 20 * len(self._listeners) + 12 * len(self._sources)
 
     @staticmethod
     def check(view: View, window: int, without: tuple[str, ...] = (), **_: float) -> None:
@@ -63,40 +63,30 @@ class Robust:
         if view.dt > 0.25:
             raise InputError(f"the robust detector needs platoon.dt = 0.25 s or less, not {view.dt:g} s")
         for name in without:
-            if name.partition("_")[0] not in (*_QUANTITIES, "watermark"):
-                raise InputError(f"detector.without has '{name}'; {suggest(name, (*_QUANTITIES, 'watermark'))}")
+            if name.partition("_")[0] not in (*QUANTITIES, "watermark"):
+                raise InputError(f"detector.without has '{name}'; {suggest(name, (*QUANTITIES, 'watermark'))}")
 
     def start(self, trials: int) -> None:
         self._trials = trials
-        self._reports = {source: blocks(REPORT, trials) for source in self._sources}
-        self._readings, self._scores = padded(4, trials), padded(max(len(self._witnesses), 1), trials)
-        self._heard, self._watermark, self._unknown = padded(3, trials)
+        self._reports = {source: self._report(source, trials) for source in self._sources}
+        self._scores = blocks(trials, max(len(self._witnesses), 1))
+        self._watermark, self._unknown = np.zeros((2, trials))
         self._speaking = np.zeros((len(self._witnesses), trials), dtype=bool)
         self.blamed = np.zeros((len(self.channels), trials), dtype=bool)
         self.evidence = np.zeros((len(self._sources), trials))
-        rows = {name: row for row, name in enumerate(self._lane.channels)}
-        self._layout = {
-            source: [(k, rows[source, name]) for k, name in enumerate(_QUANTITIES) if (source, name) in self.channels]
-            for source in self._sources
-        }
-        self._first_rows = {source: row for (source, _), row in rows.items()}
         for witness in self._witnesses:
             witness.start(trials)
 
     def update(self, sample: Sample) -> Array:
-        trials, dt = self._trials, self._dt
         for source, report in self._reports.items():
-            for quantity, row in self._layout[source]:
-                np.clip(sample.readings[row], -1e9, 1e9, out=self._readings[quantity, :trials])
-            self._heard[:trials] = 1 if sample.arrived is None else sample.arrived[self._first_rows[source]]
-            lag, marks = self._lane.lags[source], self._watermark if source == self._agent else self._unknown
-            take(report, self._readings, self._heard, marks, dt, lag, np.exp(-dt / max(lag, 1e-9)))
+            known = self._watermark if source == self._agent else self._unknown
+            report.take(sample.readings, or_all(sample.arrived), known)
         for listener in self._listeners:
             listener.prompt(self._watermark)
-        for witness, scores in zip(self._witnesses, self._scores, strict=False):
-            witness.hear(self._reports, scores)
-        self._watermark[:trials] = sample.watermark[0]
-        self._loudest = self._scores[:, :trials].max(axis=0)
+        for row, witness in enumerate(self._witnesses):
+            witness.hear(self._reports, self._scores, row)
+        self._watermark, self._loudest = sample.watermark[0], np.empty(self._trials)
+        _highest(self._scores, self._loudest)
         return self._loudest
 
     @property
@@ -104,12 +94,17 @@ class Robust:
         """The trials in which the watermark cannot vouch for the car's own speed just now."""
         if not self._listeners or self._listeners[0].suspects != ((self._agent, "speed"),):
             return np.ones(self._trials, dtype=bool)
-        return self._listeners[0].blind[: self._trials]
+        return self._listeners[0].blind
 
     def judge(self, threshold: float) -> None:
         """Blame the channels that each explain the most of the witnesses that speak."""
         tables = self._explains, self._alibis, self._owners
         _judge(self._loudest, threshold, self._scores, *tables, self._speaking, self.blamed, self.evidence)
+
+    def _report(self, source: int, trials: int) -> Report:
+        sent = self._lane.channels
+        rows = [sent.index((source, name)) if (source, name) in self.channels else -1 for name in QUANTITIES]
+        return Report(rows, sent.index((source, "speed")), self._lane.lags[source], self._dt, trials)
 
     def _summon(self, noise: Noise, marked: bool) -> list[Witness]:
         """Every witness whose channels are there."""
@@ -131,6 +126,15 @@ class Robust:
         return [*present, *(Presence(car, lane, dt) for car in heard)]
 
 
+@packed
+def _highest(scores: Array, out: Array) -> None:
+    for b in range(len(scores)):
+        highest = block(scores, b)[0]
+        for row in range(1, scores.shape[1]):
+            highest = maximum(highest, block(scores, b)[row])
+        columns(out, b)[0] = highest
+
+
 @kernel
 def _judge(
     loudest: Array,
@@ -146,20 +150,20 @@ def _judge(
     witnesses, channels = explains.shape
     support = np.empty(channels)
     for t in range(len(loudest)):
-        if loudest[t] <= threshold / 2:
-            if evidence[0, t] != 0:  # the last episode is over
-                speaking[:, t], blamed[:, t], evidence[:, t] = False, False, 0
+        if loudest[t] <= threshold / 2 and evidence[0, t] != 0:  # the last episode is over
+            speaking[:, t], blamed[:, t], evidence[:, t] = False, False, 0
+        if loudest[t] <= min(threshold, SURE):
             continue
-        support[:] = 0
+        support[:], b, lane = 0, t // WIDTH, t % WIDTH
         for w in range(witnesses):
-            speaking[w, t] |= scores[w, t] > SURE
-            if speaking[w, t] or scores[w, t] > 0.6 * loudest[t]:
+            speaking[w, t] |= scores[b, w, lane] > SURE
+            if speaking[w, t] or scores[b, w, lane] > 0.6 * loudest[t]:
                 for c in range(channels):
                     support[c] += explains[w, c]
         best = -1.0
         for c in range(channels):
             alibi = alibis[c]
-            if alibi >= 0 and not speaking[alibi, t] and scores[alibi, t] < 0.3 * loudest[t]:
+            if alibi >= 0 and not speaking[alibi, t] and scores[b, alibi, lane] < 0.3 * loudest[t]:
                 support[c] -= 0.5
             best = max(best, support[c])
         evidence[:, t] = -1

@@ -10,21 +10,19 @@ from typing import Any
 
 import numpy as np
 
-from ....sim.arrays import Array, kernel
+from ....sim.arrays import Array
+from ....sim.simd import Pack, block, blocks, clamp, columns, maximum, minimum, pack, packed, record, sqrt, where
 from ...null.view import Lane
 from .balance import CLIP, LOUD
-from .blocks import BLOCK, blocks, clamp, record
 from .witnesses import CRAWL, Name, Reports
 
-BAND = record(
-    "residual", "mark", "precision", "present", "absent", "typical", "noise", "loudness", "age",
-    signal=3, filters=12, lags=4, weight=2, learnt=2, among=3,
-)  # fmt: skip
-"""`signal` has the acceleration, the intention and the watermark. `present` and `absent` are the residual's recent
-power under either hypothesis, and `loudness` is the watermark's. `typical`, about the median of that power, and the
-`learnt` weights move all the time. The test uses `noise` and `weight`, which catch up with them whenever the CUSUM is
-back at 0, so that it does not learn what it is gathering evidence of."""
-LISTENER = record("acceleration", "intention", "watermark", "closing", "deaf", "ratio", "information", "heard", "sum")
+_BAND = record(coarse="present absent typical noise loudness age", filters=12, lags=4, weight=2, learnt=2, among=3)
+"""`present` and `absent` are the residual's recent power under either hypothesis, and `loudness` is the watermark's.
+`typical`, about the median of that power, and the `learnt` weights move all the time. The test uses `noise` and
+`weight`, which catch up with them whenever the CUSUM is back at 0, so that it does not learn what it is gathering
+evidence of."""
+_LISTENER = record(fine="deaf", coarse="closing heard sum")
+_DESIGN = np.dtype([("sections", float, (2, 6)), ("share", float), ("weight", float, 2), ("among", float, 3)])
 
 SLOW_LAG = 0.35
 ALLOWANCE = 0.55
@@ -51,38 +49,31 @@ class Listening:
         low, high = 0.93 * lane.band[0], min(1.1 * max(lane.band[1], 3 * lane.band[0]), 0.45 / dt)
         edges = low, np.sqrt(low * high) * 1.04, high
         self._lags = tuple(np.exp(-dt / max(lag, 1e-9)) for lag in (0.5 * lane.lags[car], SLOW_LAG))
-        self._bands = [_design(edges[k], edges[k + 1], self._lags, lane.lags[car], dt) for k in range(2)]
+        designs = [_design(edges[k], edges[k + 1], self._lags, lane.lags[car], dt) for k in range(2)]
+        self._designs = np.array(designs, _DESIGN)
 
     def start(self, trials: int) -> None:
-        self.state, self._states = blocks(LISTENER, trials), [blocks(BAND, trials) for _ in self._bands]
-        self.state["deaf"], self.state["heard"] = RECOVERY, 1
-        for state, (_, share, weight, among) in zip(self._states, self._bands, strict=True):
-            state["typical"] = state["noise"] = 2 * QUIET * share / self._dt
-            state["weight"], state["learnt"], state["among"] = weight[:, None], weight[:, None], among[:, None]
+        self._state, self._bands = blocks(trials, _LISTENER), blocks(trials, _BAND, depth=2)
+        self._state["deaf"], self._state["heard"] = RECOVERY, 1
+        self._blind = np.empty(trials, dtype=bool)
+        for band, design in zip((self._bands[::2], self._bands[1::2]), self._designs, strict=True):
+            band["typical"] = band["noise"] = 2 * QUIET * design["share"] / self._dt
+            band["weight"] = band["learnt"] = design["weight"][:, None]
+            band["among"] = design["among"][:, None]
 
     def prompt(self, watermark: Array) -> None:
         """Take the watermark of the last sample, which has acted since."""
         self._watermark = watermark
 
-    def hear(self, reports: Reports, scores: Array) -> None:
-        own, other = (reports[car] for car in self._cars)
-        _gather(
-            self.state,
-            own,
-            other,
-            self._cars[0] != self._cars[1],
-            self._watermark,
-            self._dt,
-            *self._limits,
-            self._announced,
-        )
-        for state, (sections, share, _, _) in zip(self._states, self._bands, strict=True):
-            _compare(state, self.state, sections, self._lags, share, self._dt)
-        _accumulate(self.state, self._dt, scores)
+    def hear(self, reports: Reports, scores: Array, row: int) -> None:
+        own, other = (reports[car].state for car in self._cars)
+        model = self._designs, self._lags, self._limits, self._announced, self._dt
+        by_gap = own is not other
+        _listen(self._state, self._bands, own, other, by_gap, self._watermark, *model, self._blind, scores, row)
 
     @property
     def blind(self) -> Array:
-        return ((self.state["deaf"] > 0) | (self.state["heard"] < FAINTEST)).ravel()
+        return self._blind
 
 
 def _design(low: float, high: float, kept: tuple[float, ...], lag: float, dt: float) -> tuple[Any, ...]:
@@ -102,132 +93,110 @@ def _design(low: float, high: float, kept: tuple[float, ...], lag: float, dt: fl
     return sections, float(passed.mean()), np.mean(fits, axis=0), np.cov(np.transpose(fits))[np.tril_indices(2)]
 
 
-@kernel
-def _gather(
+@packed
+def _listen(
     listeners: Array,
+    bands: Array,
     owns: Array,
     others: Array,
     by_gap: bool,
-    watermark: Array,
-    dt: float,
-    low: float,
-    high: float,
+    watermarks: Array,
+    designs: Array,
+    kept: tuple[float, float],
+    limits: tuple[float, float],
     announced: float,
+    dt: float,
+    blind: Array,
+    scores: Array,
+    row: int,
 ) -> None:
     for b in range(len(listeners)):
-        state, own, other, marks = listeners[b], owns[b], others[b], watermark[b * BLOCK :]
-        for t in range(BLOCK):
-            state.acceleration[t], state.watermark[t] = (
-                other.gained[t] / dt * (other.seconds[t] < OUTAGE + dt),
-                marks[t],
-            )
-            state.intention[t] = announced * own.intention_before[t]
-            off = (own.speed[t] < CRAWL) | (state.intention[t] < low) | (state.intention[t] > high)
-            off |= other.silence[t] > OUTAGE
-            state.deaf[t] = RECOVERY if off else max(state.deaf[t] - dt, 0.0)
-            state.ratio[t] = state.information[t] = 0.0
-        for t in range(
-            BLOCK if by_gap else 0
-        ):  # the second difference of the gap, on top of the follower's acceleration
-            if other.heard[t]:
-                closing = other.opened[t] / other.seconds[t]
-                state.acceleration[t] += (closing - state.closing[t]) / dt
-                state.closing[t] = closing
+        state, own, other = block(listeners, b), block(owns, b), block(others, b)
+        intention, watermark = announced * own.intention_before, columns(watermarks, b)[0]
+        acceleration = clamp(_acceleration(state, other, by_gap, dt), 15)
+        off = (own.speed < CRAWL) | (intention < limits[0]) | (intention > limits[1]) | (other.silence > OUTAGE)
+        state.deaf = where(off, RECOVERY, maximum(state.deaf - dt, 0))
+        awake, ratio, information = where(state.deaf > 0, 0, 1), pack(0), pack(0)
+        for k in range(len(designs)):
+            band, design = block(bands, 2 * b + k), designs[k]
+            measured = _band_pass(design, band.filters, 0, acceleration)
+            intended = _respond(band, 0, _band_pass(design, band.filters, 4, intention), kept)
+            mark = _respond(band, 2, _band_pass(design, band.filters, 8, watermark), kept)
+            power = _noise(band, measured - intended - mark, mark, awake, QUIET * design.share / dt, dt)
+            residual = clamp(measured - intended - mark, CLIP * sqrt(power) + abs(mark))
+            precision = awake * design.share / power
+            ratio -= precision * mark * (residual + ALLOWANCE * mark)
+            information += precision * mark * mark
+            _learn(band, state.sum, residual, precision, dt)
+        fading = 1 - dt / 30 * (1 - awake)
+        total = minimum(maximum(state.sum * fading + EMPHASIS * ratio, 0), 25)  # so it falls silent after an attack
+        state.heard += (1 - ALLOWANCE) / 5 * information - dt / 5 * state.heard
+        state.sum = block(scores, b)[row] = total
+        columns(blind, b)[0] = where(state.heard < FAINTEST, 1, 1 - awake)
 
 
-@kernel
-def _compare(
-    bands: Array, listeners: Array, sections: Array, kept: tuple[float, float], share: float, dt: float
-) -> None:
-    for b in range(len(bands)):
-        band, listener = bands[b], listeners[b]
-        for t in range(BLOCK):
-            band.signal[0, t] = clamp(listener.acceleration[t], 15.0)
-            band.signal[1, t], band.signal[2, t] = listener.intention[t], listener.watermark[t]
-        for row in range(3):
-            for k in range(2):
-                _filter(sections[k], band.signal[row], band.filters[4 * row + 2 * k], band.filters[4 * row + 2 * k + 1])
-        _explain(band, kept)
-        _weigh(band, listener, share, dt)
-        _learn(band, listener, dt)
+@packed
+def _acceleration(state: Any, car: Any, by_gap: bool, dt: float) -> Pack:
+    """That of a car; or `by_gap`, that of the one ahead of it, which adds the second difference of the gap."""
+    acceleration = where(car.seconds < OUTAGE + dt, car.gained * (1 / dt), 0)
+    if by_gap:
+        closing = where(car.heard > 0, car.opened / car.seconds, state.closing)
+        acceleration, state.closing = acceleration + (closing - state.closing) * (1 / dt), closing
+    return acceleration
 
 
-@kernel
-def _filter(section: Array, values: Array, first: Array, second: Array) -> None:
-    """One second-order section, in place."""
-    b0, b1, b2, a1, a2 = section[0], section[1], section[2], section[4], section[5]
-    for t in range(BLOCK):
-        out = b0 * values[t] + first[t]
-        first[t], second[t], values[t] = b1 * values[t] - a1 * out + second[t], b2 * values[t] - a2 * out, out
+@packed
+def _band_pass(design: Any, memory: Any, first: int, value: Pack) -> Pack:
+    """Two second-order sections, whose memories are the rows from `first` on."""
+    for k in range(2):
+        section, one, two = design.sections[k], first + 2 * k, first + 2 * k + 1
+        out = section[0] * value + memory[one]
+        memory[one] = section[1] * value - section[4] * out + memory[two]
+        memory[two] = section[2] * value - section[5] * out
+        value = out
+    return value
 
 
-@kernel
-def _explain(band: Any, kept: tuple[float, float]) -> None:
-    """The watermark's expected response, and what it and the intention leave of the acceleration."""
-    lags, weight = band.lags, band.weight
-    for t in range(BLOCK):
-        lags[0, t] += (1 - kept[0]) * (band.signal[1, t] - lags[0, t])
-        lags[1, t] += (1 - kept[1]) * (lags[0, t] - lags[1, t])
-        lags[2, t] += (1 - kept[0]) * (band.signal[2, t] - lags[2, t])
-        lags[3, t] += (1 - kept[1]) * (lags[2, t] - lags[3, t])
-        band.mark[t] = weight[0, t] * lags[2, t] + weight[1, t] * lags[3, t]
-        band.residual[t] = band.signal[0, t] - weight[0, t] * lags[0, t] - weight[1, t] * lags[1, t] - band.mark[t]
+@packed
+def _respond(band: Any, first: int, command: Pack, kept: tuple[float, float]) -> Pack:
+    """The acceleration that the engine makes of a command: a mix of a quick lag, and of a slow one after that."""
+    quick = band.lags[first] = band.lags[first] + (1 - kept[0]) * (command - band.lags[first])
+    slow = band.lags[first + 1] = band.lags[first + 1] + (1 - kept[1]) * (quick - band.lags[first + 1])
+    return band.weight[0] * quick + band.weight[1] * slow
 
 
-@kernel
-def _weigh(band: Any, listener: Any, share: float, dt: float) -> None:
-    """The noise is what the better hypothesis leaves, so a missing watermark does not pass for noise.
+@packed
+def _noise(band: Any, residual: Pack, mark: Pack, awake: Pack, floor: float, dt: float) -> Pack:
+    """The power that the better hypothesis leaves, so that a missing watermark does not pass for noise.
 
     A burst counts as noise at once, but for as much as an old watermark on a tape could explain.
     """
-    quick, floor = min(dt / 1.0, 0.5), QUIET * share / dt
-    for t in range(BLOCK):
-        residual, mark, awake = band.residual[t], band.mark[t], 1.0 * (listener.deaf[t] <= 0)
-        band.present[t] += quick * (residual**2 - band.present[t])
-        band.absent[t] += quick * ((residual + mark) ** 2 - band.absent[t])
-        band.age[t] += awake * dt
-        band.loudness[t] += dt / min(band.age[t] + dt, 20.0) * (mark * mark - band.loudness[t])
-        recent = min(band.present[t], band.absent[t])
-        power = max(SKEW * band.noise[t], recent - 1.5 * band.loudness[t], recent / 4, floor)
-        band.precision[t] = awake * share / power
-        band.residual[t] = clamp(residual, CLIP * np.sqrt(power) + abs(mark))
-        listener.ratio[t] -= band.precision[t] * mark * (band.residual[t] + ALLOWANCE * mark)
-        listener.information[t] += band.precision[t] * mark * mark
+    quick = min(dt / 1.0, 0.5)
+    band.present += quick * (residual * residual - band.present)
+    band.absent += quick * ((residual + mark) * (residual + mark) - band.absent)
+    band.age += awake * dt
+    band.loudness += dt / minimum(band.age + dt, 20) * (mark * mark - band.loudness)
+    recent = minimum(band.present, band.absent)
+    return maximum(maximum(SKEW * band.noise, floor), maximum(recent - 1.5 * band.loudness, recent * 0.25))
 
 
-@kernel
-def _learn(band: Any, listener: Any, dt: float) -> None:
+@packed
+def _learn(band: Any, evidence: Pack, residual: Pack, precision: Pack, dt: float) -> None:
     """Recursive least squares on the watermark alone, which unlike the intention does not depend on the noise."""
-    lags, weight, learnt, among = band.lags, band.weight, band.learnt, band.among
-    for t in range(BLOCK):
-        pace, recent = (
-            (0.05 if listener.sum[t] > LOUD else 1.0) * (band.precision[t] > 0),
-            min(band.present[t], band.absent[t]),
-        )
-        band.typical[t] *= 1 + pace * dt / min(band.age[t] / 2 + 2, 10.0) * 2 * (recent - band.typical[t]) / (
-            recent + band.typical[t]
-        )
-        band.typical[t] = max(band.typical[t], 1e-9)
-        quick, slow = lags[2, t], lags[3, t]
-        error = band.residual[t] + (weight[0, t] - learnt[0, t]) * quick + (weight[1, t] - learnt[1, t]) * slow
-        first, second = among[0, t] * quick + among[1, t] * slow, among[1, t] * quick + among[2, t] * slow
-        gain = pace * band.precision[t] / (1 + band.precision[t] * (first * quick + second * slow))
-        learnt[0, t], learnt[1, t] = learnt[0, t] + gain * first * error, learnt[1, t] + gain * second * error
-        among[0, t] += 2e-5 * dt - gain * first * first
-        among[1, t] -= gain * first * second
-        among[2, t] += 2e-5 * dt - gain * second * second
-        catching_up = 1.0 if listener.sum[t] <= 0 else pace * dt / 40
-        band.noise[t] += (1.0 if band.typical[t] < band.noise[t] else catching_up) * (band.typical[t] - band.noise[t])
-        weight[0, t] += catching_up * (learnt[0, t] - weight[0, t])
-        weight[1, t] += catching_up * (learnt[1, t] - weight[1, t])
+    weight, learnt, among, quick, slow = band.weight, band.learnt, band.among, band.lags[2], band.lags[3]
+    pace, recent = where(precision > 0, where(evidence > LOUD, 0.05, 1), 0), minimum(band.present, band.absent)
+    towards = 2 * dt * (recent - band.typical) / ((recent + band.typical) * minimum(band.age * 0.5 + 2, 10))
+    band.typical = maximum(band.typical * (1 + pace * towards), 1e-9)
 
+    error = residual + (weight[0] - learnt[0]) * quick + (weight[1] - learnt[1]) * slow
+    first, second = among[0] * quick + among[1] * slow, among[1] * quick + among[2] * slow
+    gain = pace * precision / (1 + precision * (first * quick + second * slow))
+    learnt[0], learnt[1] = learnt[0] + gain * first * error, learnt[1] + gain * second * error
+    among[0] += 2e-5 * dt - gain * first * first
+    among[1] -= gain * first * second
+    among[2] += 2e-5 * dt - gain * second * second
 
-@kernel
-def _accumulate(listeners: Array, dt: float, scores: Array) -> None:
-    """The sum is capped, so that it falls silent soon after an attack ends."""
-    for b in range(len(listeners)):
-        state, out = listeners[b], scores[b * BLOCK :]
-        for t in range(BLOCK):
-            fading = 1 - dt / 30 * (state.deaf[t] > 0)
-            out[t] = state.sum[t] = min(max(state.sum[t] * fading + EMPHASIS * state.ratio[t], 0.0), 25.0)
-            state.heard[t] += dt / 5 * ((1 - ALLOWANCE) * state.information[t] / dt - state.heard[t])
+    catching_up = where(evidence > 0, pace * (dt / 40), 1)
+    band.noise += where(band.typical < band.noise, 1, catching_up) * (band.typical - band.noise)
+    for k in range(2):
+        weight[k] += catching_up * (learnt[k] - weight[k])

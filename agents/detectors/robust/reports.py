@@ -1,59 +1,71 @@
 """What one car's messages say of its motion, from each packet that arrives to the next."""
 
-from ....sim.arrays import Array, kernel
-from .blocks import BLOCK, record
+from typing import Any
 
-REPORT = record(
-    # The latest readings, and whether they are this sample's.
-    "heard", "gap", "speed", "position", "intention",
+import numpy as np
+
+from ....sim.arrays import Array
+from ....sim.simd import Pack, block, blocks, clamp, columns, maximum, minimum, pack, packed, record, where
+
+QUANTITIES = "gap", "speed", "position", "acceleration"
+_REPORT = record(
+    # The latest readings.
+    fine="gap speed position",
+    coarse="intention "
+    # Whether they are this sample's, and whether there have been any.
+    "heard begun "
     # Since the packet before; all 0 in a sample with no packet.
-    "seconds", "covered", "gained", "pushed", "engine_change", "doubt", "opened",
+    "seconds covered gained opened pushed engine_change doubt "
     # The model's engine under the announced intentions, and what has added up while nothing was heard.
-    "engine", "silence", "push", "engine_before", "intention_before", "begun",
-)  # fmt: skip
+    "engine engine_before intention_before silence push",
+)
 JERK = 4.0
 """The jerk in m/s³ that is allowed for between two packets."""
 
 
-@kernel
-def take(reports: Array, readings: Array, heard: Array, watermark: Array, dt: float, lag: float, kept: float) -> None:
-    """`readings` has the rows gap, speed, position and intention. `watermark` is the last sample's, if it is known."""
+class Report:
+    """`rows` has the row of a sample for each of the QUANTITIES, or -1; `radio_row` is any row of this car's."""
+
+    def __init__(self, rows: list[int], radio_row: int, lag: float, dt: float, trials: int) -> None:
+        self.state = blocks(trials, _REPORT)
+        self._rows, self._constants = np.array([*rows, radio_row]), (dt, lag, np.exp(-dt / max(lag, 1e-9)))
+
+    def take(self, readings: Array, arrived: Array, watermark: Array) -> None:
+        """`watermark` is the last sample's, or 0 if it is not known."""
+        _take(self.state, self._rows, readings, arrived, watermark, *self._constants)
+
+
+@packed
+def _take(
+    reports: Array, rows: Array, readings: Array, arrived: Array, watermark: Array, dt: float, lag: float, kept: float
+) -> None:
     for b in range(len(reports)):
-        report, first = reports[b], b * BLOCK
-        arrived, marks = heard[first:], watermark[first:]
-        gaps, speeds, positions, intentions = (
-            readings[0, first:],
-            readings[1, first:],
-            readings[2, first:],
-            readings[3, first:],
-        )
-        for t in range(BLOCK):
-            command = report.intention[t] + marks[t]
-            excess = report.engine[t] - command
-            report.push[t] += command * dt + lag * (1 - kept) * excess
-            report.engine[t] = command + kept * excess
-            report.heard[t] = arrived[t]
-        for t in range(BLOCK):
-            new, seconds = report.heard[t], report.silence[t] + dt
-            report.seconds[t], report.silence[t] = new * seconds, (1 - new) * seconds
-            report.covered[t] = new * seconds * (report.speed[t] + speeds[t]) / 2
-            report.gained[t] = report.begun[t] * new * (speeds[t] - report.speed[t])
-            report.doubt[t] = new * (JERK * (seconds**3 - dt**3) / 12) ** 2
-            report.speed[t] = speeds[t] if new else report.speed[t]
-        for t in range(BLOCK):
-            new = report.heard[t]
-            missed = (
-                min((report.seconds[t] - dt) / max(lag, dt), 1.0) * new
-            )  # the engine has followed what was not heard
-            report.engine[t] += missed * (intentions[t] - report.intention[t]) / 2
-            report.pushed[t], report.push[t] = new * report.push[t], (1 - new) * report.push[t]
-            report.engine_change[t] = new * (report.engine[t] - report.engine_before[t])
-            report.engine_before[t] += report.engine_change[t]
-            report.opened[t], report.intention_before[t] = (
-                report.begun[t] * new * (gaps[t] - report.gap[t]),
-                report.intention[t],
-            )
-            report.gap[t] = gaps[t] if new else report.gap[t]
-            report.begun[t] = max(report.begun[t], new)
-            report.position[t] = positions[t] if new else report.position[t]
-            report.intention[t] = intentions[t] if new else report.intention[t]
+        car, values = block(reports, b), columns(readings, b)
+        gap, speed = _reading(values, rows[0]), _reading(values, rows[1])
+        position, intention = _reading(values, rows[2]), _reading(values, rows[3])
+        new = car.heard = columns(arrived, b)[rows[4]] if len(arrived) else pack(1)
+
+        seconds = car.silence + dt
+        car.seconds, car.silence = new * seconds, (1 - new) * seconds
+        car.covered = new * seconds * (car.speed + speed) * 0.5
+        car.gained, car.opened = car.begun * new * (speed - car.speed), car.begun * new * (gap - car.gap)
+        unseen = JERK / 12 * (seconds * seconds * seconds - dt**3)
+        car.doubt = new * unseen * unseen
+
+        command = car.intention + columns(watermark, b)[0]
+        excess = car.engine - command
+        push = car.push + command * dt + lag * (1 - kept) * excess
+        car.pushed, car.push = new * push, (1 - new) * push
+        missed = new * minimum((seconds - dt) * (1 / max(lag, dt)), 1)  # the engine has followed what was not heard
+        car.engine = command + kept * excess + missed * (intention - car.intention) * 0.5
+        car.engine_change = new * (car.engine - car.engine_before)
+        car.engine_before = where(new > 0, car.engine, car.engine_before)
+
+        car.begun, car.intention_before = maximum(car.begun, new), car.intention
+        car.gap, car.speed = where(new > 0, gap, car.gap), where(new > 0, speed, car.speed)
+        car.position, car.intention = where(new > 0, position, car.position), where(new > 0, intention, car.intention)
+
+
+@packed
+def _reading(values: Any, row: int) -> Pack:
+    return clamp(values[row], 1e9) if row >= 0 else pack(0)

@@ -9,13 +9,14 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ....sim.arrays import Array, kernel
+from ....sim.arrays import Array
+from ....sim.simd import block, blocks, clamp, maximum, pack, packed, where
 from ...null.view import Lane
-from .balance import Balance, Nuisance
-from .blocks import BLOCK, clamp, padded
+from .balance import Balance, Nuisance, predict, weigh
+from .reports import Report
 
 Name = tuple[int, str]
-Reports = Mapping[int, Array]
+Reports = Mapping[int, Report]
 CRAWL = 1.0
 """Below this speed in m/s, brakes may hold a car whatever it intends."""
 RADAR_MEMORY = 0.5
@@ -38,8 +39,8 @@ class Witness(Protocol):
 
     def start(self, trials: int) -> None: ...
 
-    def hear(self, reports: Reports, scores: Array) -> None:
-        """Write this sample's scores."""
+    def hear(self, reports: Reports, scores: Array, row: int) -> None:
+        """Write this sample's scores in its row of some blocks."""
 
 
 class _Balanced:
@@ -58,9 +59,9 @@ class Closing(_Balanced):
         as_white = noise.gap * max(2 * RADAR_MEMORY / dt, 1)
         self._balance = Balance(as_white, (SCALE, TIMING, TIMING), 0.02, dt)
 
-    def hear(self, reports: Reports, scores: Array) -> None:
-        _closing(self._balance.state, *(reports[car] for car in self._cars), self._wander)
-        self._balance.weigh(scores)
+    def hear(self, reports: Reports, scores: Array, row: int) -> None:
+        ahead, car = (reports[each].state for each in self._cars)
+        _closing(self._balance.state, self._balance.constants, ahead, car, self._wander, scores, row)
 
 
 class Odometry(_Balanced):
@@ -71,9 +72,8 @@ class Odometry(_Balanced):
         self.suspects: tuple[Name, ...] = (car, "position"), (car, "speed")
         self._balance = Balance(0.03**2, (SCALE, TIMING, NONE), 0.02, dt)
 
-    def hear(self, reports: Reports, scores: Array) -> None:
-        _odometry(self._balance.state, reports[self._car], self._wander)
-        self._balance.weigh(scores)
+    def hear(self, reports: Reports, scores: Array, row: int) -> None:
+        _odometry(self._balance.state, self._balance.constants, reports[self._car].state, self._wander, scores, row)
 
 
 class Obedience(_Balanced):
@@ -87,9 +87,9 @@ class Obedience(_Balanced):
         self.suspects: tuple[Name, ...] = (car, "acceleration"), (car, "speed")
         self._balance = Balance(noise.speed, (Nuisance(0.35, 0.008), Nuisance(0.15), Nuisance(0.25)), 0.3, dt)
 
-    def hear(self, reports: Reports, scores: Array) -> None:
-        _obedience(self._balance.state, reports[self._car], self._wander, self._dt)
-        self._balance.weigh(scores)
+    def hear(self, reports: Reports, scores: Array, row: int) -> None:
+        balance, car = self._balance, reports[self._car].state
+        _obedience(balance.state, balance.constants, car, self._wander, self._dt, scores, row)
 
 
 class Ranging:
@@ -103,11 +103,11 @@ class Ranging:
         self.suspects: tuple[Name, ...] = (car, "gap"), (car, "position"), (ahead, "position")
 
     def start(self, trials: int) -> None:
-        self._mismatch = padded(1, trials)[0]
+        self._mismatch = blocks(trials, 1)
 
-    def hear(self, reports: Reports, scores: Array) -> None:
-        ahead, car = (reports[each] for each in self._cars)
-        _ranging(ahead, car, self._length, self._weight, self._variance, self._mismatch, scores)
+    def hear(self, reports: Reports, scores: Array, row: int) -> None:
+        ahead, car = (reports[each].state for each in self._cars)
+        _ranging(ahead, car, self._length, self._weight, self._variance, self._mismatch, scores, row)
 
 
 class Presence:
@@ -120,72 +120,57 @@ class Presence:
     def start(self, trials: int) -> None:
         pass
 
-    def hear(self, reports: Reports, scores: Array) -> None:
-        _presence(reports[self._car], self._pace, scores)
+    def hear(self, reports: Reports, scores: Array, row: int) -> None:
+        _presence(reports[self._car].state, self._pace, scores, row)
 
 
-@kernel
-def _closing(balances: Array, aheads: Array, cars: Array, wander: float) -> None:
+@packed
+def _closing(
+    balances: Array, constants: Array, aheads: Array, cars: Array, wander: float, scores: Array, row: int
+) -> None:
     for b in range(len(balances)):
-        state, ahead, car = balances[b], aheads[b], cars[b]
-        for t in range(BLOCK):
-            state.present[t], state.reading[t] = ahead.heard[t] * car.heard[t], car.gap[t]
-            state.change[t] = ahead.covered[t] - car.covered[t]
-            brisk = 1 + (ahead.speed[t] - car.speed[t]) ** 2  # on a bend, a radar's line is not the road's
-            state.wander[t] = wander * brisk * car.seconds[t] + ahead.doubt[t] + car.doubt[t]
-            state.regressor[0, t], state.regressor[1, t], state.regressor[2, t] = (
-                car.covered[t],
-                ahead.gained[t],
-                car.gained[t],
-            )
+        state, ahead, car = block(balances, b), block(aheads, b), block(cars, b)
+        closing = ahead.speed - car.speed
+        brisk = 1 + closing * closing  # on a bend, a radar's line is not the road's
+        unsure = wander * brisk * car.seconds + ahead.doubt + car.doubt
+        predict(state, constants, ahead.covered - car.covered, unsure, car.covered, ahead.gained, car.gained)
+        block(scores, b)[row] = weigh(state, constants, car.gap, ahead.heard * car.heard)
 
 
-@kernel
-def _odometry(balances: Array, cars: Array, wander: float) -> None:
+@packed
+def _odometry(balances: Array, constants: Array, cars: Array, wander: float, scores: Array, row: int) -> None:
     for b in range(len(balances)):
-        state, car = balances[b], cars[b]
-        for t in range(BLOCK):
-            state.present[t], state.reading[t], state.change[t] = car.heard[t], car.position[t], car.covered[t]
-            state.wander[t] = wander * car.seconds[t] + car.doubt[t]
-            state.regressor[0, t], state.regressor[1, t] = car.covered[t], car.gained[t]
+        state, car = block(balances, b), block(cars, b)
+        predict(state, constants, car.covered, wander * car.seconds + car.doubt, car.covered, car.gained, pack(0))
+        block(scores, b)[row] = weigh(state, constants, car.position, car.heard)
 
 
-@kernel
-def _obedience(balances: Array, cars: Array, wander: float, dt: float) -> None:
+@packed
+def _obedience(
+    balances: Array, constants: Array, cars: Array, wander: float, dt: float, scores: Array, row: int
+) -> None:
     for b in range(len(balances)):
-        state, car = balances[b], cars[b]
-        for t in range(BLOCK):
-            state.present[t], state.reading[t], state.change[t] = car.heard[t], car.speed[t], car.pushed[t]
-            unheard, unsettled = max(car.seconds[t] - dt, 0.0), car.intention[t] - car.engine[t]
-            state.wander[t] = (
-                (wander + 0.1 * unsettled**2) * car.seconds[t]
-                + 20 * unheard**3
-                + unheard * car.engine_change[t] ** 2
-                + (car.speed[t] < CRAWL)
-            )
-            state.regressor[0, t], state.regressor[1, t], state.regressor[2, t] = (
-                car.seconds[t],
-                car.pushed[t],
-                car.engine_change[t],
-            )
+        state, car = block(balances, b), block(cars, b)
+        unheard, unsettled = maximum(car.seconds - dt, 0), car.intention - car.engine
+        unsure = (wander + 0.1 * unsettled * unsettled) * car.seconds + where(car.speed < CRAWL, 1, 0)
+        unsure += unheard * (20 * unheard * unheard + car.engine_change * car.engine_change)
+        predict(state, constants, car.pushed, unsure, car.seconds, car.pushed, car.engine_change)
+        block(scores, b)[row] = weigh(state, constants, car.speed, car.heard)
 
 
-@kernel
+@packed
 def _ranging(
-    aheads: Array, cars: Array, length: float, weight: float, variance: float, mismatches: Array, scores: Array
+    aheads: Array, cars: Array, length: float, weight: float, variance: float, means: Array, scores: Array, row: int
 ) -> None:
     most = 3 * np.sqrt(variance)
     for b in range(len(cars)):
-        ahead, car, mismatch, out = aheads[b], cars[b], mismatches[b * BLOCK :], scores[b * BLOCK :]
-        for t in range(BLOCK):
-            now = car.gap[t] - (ahead.position[t] - car.position[t] - length)
-            mismatch[t] += ahead.heard[t] * car.heard[t] * weight * clamp(now - mismatch[t], most + abs(mismatch[t]))
-            out[t] = mismatch[t] ** 2 / (2 * variance)
+        ahead, car, mean = block(aheads, b), block(cars, b), block(means, b)
+        mismatch = car.gap - (ahead.position - car.position - length)
+        mean[0] += ahead.heard * car.heard * weight * clamp(mismatch - mean[0], most + abs(mean[0]))
+        block(scores, b)[row] = mean[0] * mean[0] * (0.5 / variance)
 
 
-@kernel
-def _presence(cars: Array, pace: float, scores: Array) -> None:
+@packed
+def _presence(cars: Array, pace: float, scores: Array, row: int) -> None:
     for b in range(len(cars)):
-        car, out = cars[b], scores[b * BLOCK :]
-        for t in range(BLOCK):
-            out[t] = pace * car.silence[t] - 3  # outages begin far more often than other scores get a chance
+        block(scores, b)[row] = pace * block(cars, b).silence - 3  # outages begin far more often than other scores rise
