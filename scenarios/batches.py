@@ -10,11 +10,11 @@ CACHED, MEMORY = 100e6, 500e6
 """The bytes past which a batch loses more in the caches than it gains in overhead, and those it may never pass."""
 
 
-def batch_size(stages: Sequence[Stage], extra_values: int = 0) -> int:
-    """The batch that fits in memory, where a trial also keeps `extra_values` numbers of its caller's."""
+def batch_size(stages: Sequence[Stage], extra_values: int = 0, copies: int = 1) -> int:
+    """The batch that fits in memory so many times, where a trial also keeps `extra_values` numbers of its caller's."""
     size = 8 * (max(map(values_kept, stages)) + extra_values)
     fastest = CACHED // size // 1000 * 1000  # not a power of two, whose rows would compete for the same cache sets
-    return int(max(1, min(max(fastest, ENOUGH), MOST, MEMORY // size)))
+    return int(max(1, min(max(fastest, ENOUGH), MOST, MEMORY // (copies * size))))
 
 
 def values_kept(stage: Stage) -> int:

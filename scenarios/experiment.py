@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -28,7 +29,7 @@ from .calibration.calibrator import Calibrator
 from .calibration.stealth import tune
 from .calibration.thresholds import decisions_needed
 from .designs import Shared, honest_loop, real_world
-from .keys.resolve import resolve
+from .keys.resolve import plugins_in, resolve
 from .keys.scenario import Scenario
 from .simulation import Simulation, Stage
 
@@ -68,7 +69,15 @@ class Experiment:
             for k, attack in enumerate(self.attacks)
             if isinstance(attack.behaviour, Delay)
         )
-        return batch_size(self.stages, tapes)
+        return batch_size(self.stages, tapes, copies=1 + bool(self.attacks))
+
+    @cached_property
+    def last_honest_step(self) -> int | None:
+        """Up to this step, a trial and its chance twin are one. It is None if a plug-in's state would have to be
+        copied then, which cannot be done safely, so the twin must start again."""
+        if not self.attacks or plugins_in(self.scenario.model_copy(update={"attack": ()})):
+            return None
+        return min(attack.schedule.start for attack in self.attacks) - 1
 
     def presence(self, agent: int) -> range:
         """The steps for which an agent is there."""
@@ -79,8 +88,11 @@ class Experiment:
         """The trials in which some attack is on, given each attack's `onsets`; None before any can be."""
         if not self.attacks or step < min(attack.schedule.start for attack in self.attacks):
             return None
-        attacks = zip(self.attacks, onsets, stage.taps, strict=True)
-        return np.any([attack.schedule.active(step, onset) & bool(taps) for attack, onset, taps in attacks], axis=0)
+        on = np.zeros(len(onsets[0]), dtype=bool)
+        for attack, onset, taps in zip(self.attacks, onsets, stage.taps, strict=True):
+            if taps:
+                on |= attack.schedule.active(step, onset)
+        return on
 
     def simulate(self, trials: Sequence[int], attacked: bool = True) -> Simulation:
         return Simulation(self.stages, Streams(self.scenario.seed, trials), self.attacks if attacked else ())

@@ -17,9 +17,10 @@ from ..agents.watermarks.marker import Marker
 from ..sim.arrays import Array
 from ..sim.clock import END, INSPECT, Clock
 from ..sim.errors import InputError
+from ..sim.forking import forked
 from ..sim.network.links import Link, Network, Port
 from ..sim.plan import Plan
-from ..sim.streams import Streams
+from ..sim.streams import Stream, Streams
 from ..sim.world.actuators import CommandWire
 from ..sim.world.departures import Draws
 from ..sim.world.plant import Plant, World
@@ -99,7 +100,7 @@ class Simulation:
         self.attackers = [
             Attacker(attack, streams, stages[0].loop.dt, _Twin(stages, streams, attack)) for attack in attacks
         ]
-        self._clock = Clock(self.first_step)
+        self._clock, self._step = Clock(self.first_step), self.first_step - 1
 
     def __iter__(self) -> Iterator[int]:
         return (step for step in self.all_steps() if step >= 0)
@@ -108,7 +109,17 @@ class Simulation:
         """Run, and pause in the settling steps too."""
         with closing(self._clock):
             for stage in self.stages:
-                yield from self._run(stage)
+                if stage.steps.stop > self._step + 1:
+                    yield from self._run(stage)
+
+    def fork(self) -> "Simulation":
+        """In a pause before any attack has begun: the same trials, which go on from here unattacked."""
+        twin = Simulation(self.stages, self.streams)
+        parts = forked((self.plant, self.agents, self.links, self._secrets, self.draws))
+        twin.plant, twin.agents, twin.links, twin._secrets, twin.draws = parts
+        twin.stage, twin._step, twin._clock = self.stage, self._step, Clock(self._step + 1)
+        twin.plant.advance(self._step)
+        return twin
 
     @property
     def onsets(self) -> list[Array]:
@@ -116,9 +127,12 @@ class Simulation:
         return [attacker.onset for attacker in self.attackers]
 
     def _run(self, stage: Stage) -> Iterator[int]:
-        steps = stage.steps if self.agents else range(self.first_step, stage.steps.stop)
-        self._wire(stage, steps)
+        steps = range(self._step + 1, stage.steps.stop)
+        if not self.agents or stage is not self.stage:
+            self._build(stage, steps.start)
+        self._start(steps)
         for step in steps:
+            self._step = step
             self._clock.run_until(step, INSPECT)
             if step % 16 == 0 and not np.abs(self.plant.state).max() < 1e60:
                 raise Diverged(
@@ -130,20 +144,20 @@ class Simulation:
             yield step
         self._clock.run_until(steps[-1], END)
 
-    def _wire(self, stage: Stage, steps: range) -> None:
-        clock, loop, network = self._clock, stage.loop, stage.network
+    def _build(self, stage: Stage, step: int) -> None:
         streams = replace(self.streams, family=f"{self.streams.family}/{stage.steps.start}")
         self.stage = stage
-        plant = self.plant = stage.world.start(
-            stage.plan, streams, self.draws, steps.start, self.plant if self.agents else None
-        )
-        clock.start(plant.run(clock, steps))
-        self.agents = {number: stage.agent(number, len(streams), self.agents) for number in loop.models}
-        for number, agent in self.agents.items():
-            sensor, actuator = self.plant.sensors[number], self.plant.actuators[number]
-            clock.start(agent.run(clock, steps, sensor, actuator, streams.open(f"watermark {number}")))
+        self.plant = stage.world.start(stage.plan, streams, self.draws, step, self.plant if self.agents else None)
+        self.agents = {number: stage.agent(number, len(streams), self.agents) for number in stage.loop.models}
+        self._secrets: dict[int, Stream] = {number: streams.open(f"watermark {number}") for number in self.agents}
         inboxes = {number: agent.inbox for number, agent in self.agents.items()}
-        self.links = {edge: Link(network, edge, inboxes, streams) for edge in network.graph.edges}
+        self.links = {edge: Link(stage.network, edge, inboxes, streams) for edge in stage.network.graph.edges}
+
+    def _start(self, steps: range) -> None:
+        clock, stage, plant = self._clock, self.stage, self.plant
+        clock.start(plant.run(clock, steps))
+        for number, agent in self.agents.items():
+            clock.start(agent.run(clock, steps, plant.sensors[number], plant.actuators[number], self._secrets[number]))
         taps = [tap for taps in stage.taps[: len(self.attackers)] for tap in taps]
         tapped = {tap.link for tap in taps}
         self._wires = {tap.origin: CommandWire(plant.actuators[tap.origin]) for tap in taps if tap.place == "actuator"}

@@ -12,6 +12,7 @@ from ...scenarios.experiment import Experiment
 from ...scenarios.simulation import Simulation
 from ...sim.arrays import Array
 from ...sim.errors import WakemarkWarning
+from ...sim.forking import forked
 from ...sim.streams import Streams
 from ...sim.world.departures import Draws
 from ...sim.world.platoon import Platoon
@@ -30,6 +31,7 @@ class Summary:
         self._onsets: list[Array] = []
         self.outcomes = Outcomes(experiment.agents, len(trials), experiment.dt)
         self._wary = {agent: np.zeros(len(trials), dtype=int) for agent in experiment.agents}
+        self._fork: tuple[Summary, Simulation] | None = None
 
     def update(self, simulation: Simulation, step: int, onsets: list[Array] | None = None) -> None:
         """A chance twin is given the `onsets` of the attacks that it lacks."""
@@ -40,6 +42,8 @@ class Summary:
         if simulation.stage.response:
             for number, agent in simulation.agents.items():
                 self._wary[number] += agent.action is not None and agent.action.wary
+        if step == self._experiment.last_honest_step and onsets is None:
+            self._fork = forked(self), simulation.fork()
 
     def table(self) -> pd.DataFrame:
         """A row for each trial, agent and detector."""
@@ -68,10 +72,9 @@ class Summary:
         """The same trials without their attacks, scored as if they had them."""
         if (self.tally.onset == NEVER).all():
             return self
-        twin, simulation = (
-            Summary(self._experiment, self._trials),
-            self._experiment.simulate(self._trials, attacked=False),
-        )
+        experiment, trials = self._experiment, self._trials
+        twin, simulation = self._fork or (Summary(experiment, trials), experiment.simulate(trials, attacked=False))
+        self._fork = None
         for step in simulation:
             twin.update(simulation, step, self._onsets)
         return twin
