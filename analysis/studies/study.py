@@ -18,6 +18,8 @@ from ...scenarios.calibration.thresholds import precision
 from ...scenarios.experiment import Draft, Experiment
 from ...scenarios.keys.resolve import as_data, identity, plugins_in, resolve
 from ...scenarios.keys.scenario import Scenario, ScenarioLike, load
+from ...scenarios.progress import progress_bar
+from ...scenarios.workers import Pool, open_pool
 from ...sim.errors import InputError, WakemarkWarning
 from ..checks.check import visibility
 from ..counting.trial_rows import check_independence, run_batch
@@ -27,10 +29,8 @@ from ..results.folder import VISIBILITY, Folder, check_format, versions
 from ..results.frames import frame, plain
 from ..results.rates import rates, widest_interval
 from ..results.result_types import Study
-from .progress import progress_bar
 from .resuming import checked_ledger
 from .sweep import Cell, Sweep, cells, design_changes, labelled, sweep_of
-from .workers import Pool, open_pool
 
 MAX_ROWS = 100_000_000
 FIRST_ROUND = 250

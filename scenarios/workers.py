@@ -16,8 +16,8 @@ from uuid import uuid4
 import cloudpickle
 from threadpoolctl import threadpool_limits
 
-from ...agents.plugins.fingerprint import own_modules
-from ...sim.errors import InputError, WakemarkWarning
+from ..agents.plugins.fingerprint import own_modules
+from ..sim.errors import InputError, WakemarkWarning
 
 Task = tuple[Any, Callable[..., Any], tuple[Any, ...]]
 """A tag, a function and its arguments."""
