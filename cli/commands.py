@@ -179,6 +179,22 @@ def list_builtins(
 
 
 @app.command()
+def cache(
+    clear: Annotated[bool, Option("--clear", help="Delete what it holds. No result changes.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Show where calibrations are kept. WAKEMARK_CACHE names another folder, or is 'off'."""
+    with reporting():
+        from ..scenarios.cache import cache_summary, clear_cache
+
+        if clear:
+            clear_cache()
+        held = cache_summary()
+        words = f"{held['folder']} holds {held['entries']} entries: {held['bytes'] / 1e6:.1f} of {held['most_bytes'] / 1e6:g} MB."
+        print(json.dumps(held) if as_json else words if held["folder"] else "The cache is off.")
+
+
+@app.command()
 def new(
     file: Annotated[Path, Argument(help="The scenario file to create.")],
     source: Annotated[str, Option("--from", metavar="NAME", help="The built-in scenario to copy.")] = "starter",

@@ -1,6 +1,7 @@
 """Platoons, topologies, scenario files and traces: what wires agents into a simulation."""
 
+from .cache import cache_folder, clear_cache
 from .files.trace import Trace, read_trace
 from .keys.scenario import Scenario, load
 
-__all__ = ["Scenario", "Trace", "load", "read_trace"]
+__all__ = ["Scenario", "Trace", "cache_folder", "clear_cache", "load", "read_trace"]

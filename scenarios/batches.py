@@ -28,7 +28,14 @@ def values_kept(stage: Stage) -> int:
     return values
 
 
-def split(trials: range, size: int) -> list[range]:
-    """Nearly equal batches of at most `size` trials."""
-    count = -(-len(trials) // size)
-    return [trials[len(trials) * k // count : len(trials) * (k + 1) // count] for k in range(count)]
+def split(trials: range, size: int, workers: int = 1) -> list[range]:
+    """Nearly equal batches of at most `size` trials, as many for each of the `workers`.
+
+    Where it can, a batch gets an odd number of cache lines a row. Rows are then aligned, and yet do not all compete
+    for the same few places in the cache.
+    """
+    count = -(-len(trials) // (size * workers)) * workers
+    each = -(-len(trials) // count)
+    if 200 < each <= size - 16:
+        each += (8 - each) % 16
+    return [trials[first : first + each] for first in range(0, len(trials), each)]

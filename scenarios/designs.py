@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import count
 from typing import Any
 
 from ..agents.loops.cacc_loop import CaccLoop
@@ -14,6 +15,7 @@ from .build.lanes import with_lanes
 from .build.rooms import cruise_plan
 from .build.truth import build_world
 from .build.watermarking import marked_loop
+from .cache import Cache, Entry, cache_folder
 from .calibration.honest import HonestLoop
 from .calibration.ride import ride
 from .calibration.stability import require_stability
@@ -41,7 +43,9 @@ def honest_loop(scenario: Scenario, network: Network, shared: Shared) -> HonestL
     plugins = plugins_in(parts)
     key = identity([list(network.graph), list(network.graph.edges), parts, [id(each) for each in plugins]])
     if key not in shared.loops:
-        shared.loops[key] = _recent.pop(key) if key in _recent else _designed(scenario, network)
+        cache = Cache(None if plugins else cache_folder(), key)
+        shared.loops[key] = _recent.pop(key) if key in _recent else _designed(scenario, network, cache)
+        shared.loops[key].cache = cache
         if not plugins:
             _recent[key] = shared.loops[key]  # now the newest
         if len(_recent) > 4:
@@ -49,29 +53,39 @@ def honest_loop(scenario: Scenario, network: Network, shared: Shared) -> HonestL
     return shared.loops[key]
 
 
-def _designed(scenario: Scenario, network: Network) -> HonestLoop:
+def _designed(scenario: Scenario, network: Network, cache: Cache) -> HonestLoop:
     declared = scenario.world.as_declared()
     plan = Plan() if scenario.plant else cruise_plan(scenario, tuple(network.graph))
 
     def cruising(loop: Loop) -> Stage:
         return Stage(range(0), build_world(scenario, loop, declared), loop, network, plan)
 
-    loop = marked_loop(scenario, partial(build_loop, scenario, network), lambda loop: ride(cruising(loop)))
+    def felt(loop: Loop) -> dict[int, float]:
+        tried = cache.remembered(f"ride {next(rounds)}", lambda: {"rms": ride(cruising(loop))})
+        return dict(zip(loop.models, tried["rms"], strict=True))
+
+    rounds = count()
+    loop = marked_loop(scenario, partial(build_loop, scenario, network), felt)
     if not scenario.plant:
         loop.views = with_lanes(scenario, loop, network)
-    return HonestLoop(cruising(loop), scenario.calibration, not declared.departs)
+    return HonestLoop(cruising(loop), scenario.calibration, not declared.departs, cache)
 
 
 def real_world(scenario: Scenario, honest: HonestLoop) -> World:
     """Unless a formula has shown that the loop is stable in it, it is tried."""
     loop, table = honest.loop, scenario.world
     world, key = build_world(scenario, loop, table), identity(table)
-    if key in honest.stable_in:
-        return world
-    if table.departs:
-        require_stability(replace(honest.stage, world=world), "in this [world]")
-    elif isinstance(loop, CaccLoop) and not loop.proven_stable:
-        names = " and ".join(sorted({f"'{loop.law_name(car)}'" for car in loop.convoy.ahead}))
-        require_stability(honest.stage, f"under the control law {names}")
-    honest.stable_in.add(key)
+
+    def tried() -> Entry:
+        cause = "in this [world]"
+        if isinstance(loop, CaccLoop) and not table.departs:
+            names = sorted({f"'{loop.law_name(car)}'" for car in loop.convoy.ahead})
+            cause = f"under the control law {' and '.join(names)}"
+        require_stability(replace(honest.stage, world=world), cause)
+        return {}
+
+    doubtful = table.departs or (isinstance(loop, CaccLoop) and not loop.proven_stable)
+    if doubtful and (plugins_in(table) or key not in honest.stable_in):
+        (Cache() if plugins_in(table) else honest.cache).remembered(f"stable in {key}", tried)
+        honest.stable_in.add(key)
     return world

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -25,13 +25,14 @@ from .build.replayed_drive import recorded_world
 from .build.response_choice import build_response
 from .build.rooms import plans
 from .build.topology import build_network, check_links_exist
+from .cache import Cache, cache_folder
 from .calibration.calibrator import Calibrator
 from .calibration.stealth import tune
-from .calibration.thresholds import decisions_needed
 from .designs import Shared, honest_loop, real_world
-from .keys.resolve import plugins_in, resolve
+from .keys.resolve import identity, plugins_in, resolve
 from .keys.scenario import Scenario
 from .simulation import Simulation, Stage
+from .workers import Pool, local_pool
 
 MAX_STEPS = 10_000_000
 MAX_TRIAL_BYTES = 2e9
@@ -109,7 +110,9 @@ class Draft:
         if not 1 <= steps <= MAX_STEPS:
             raise InputError(f"duration = {scenario.duration} is {steps} samples; it must be 1 to {MAX_STEPS:,}")
         self.specs = detector_specs(scenario.detector, scenario.agent_count)
-        self.calibrator = Calibrator(scenario, self.specs, steps, shared.calibrated)
+        self.calibrator = Calibrator(
+            scenario, self.specs, steps, shared.calibrated, partial(honest_loop, shared=shared)
+        )
         response = build_response(scenario, [spec.name for spec in self.specs])
         warn_of_idle_keys(scenario)
         if scenario.plant:
@@ -143,7 +146,7 @@ class Draft:
             for spec in self.specs:
                 spec.check(honest.loop.views)
                 if spec.threshold is None:
-                    decisions_needed(honest, spec.window, spec.rate)
+                    self.calibrator.effort(honest, spec)
                 if spec.window + stage.latency > steps:
                     message = f"Detector '{spec.name}' never decides: the run ends before its window is full."
                     warnings.warn(message, WakemarkWarning, stacklevel=2)
@@ -151,14 +154,17 @@ class Draft:
             if 8 * (values_kept(stage) + 2 * stage.loop.channels * windows) > MAX_TRIAL_BYTES:
                 raise InputError("one trial's windows would need over 2 GB; lower detector.window or thin the graph")
 
-    def calibrate(self) -> Experiment:
-        stages = []
+    def calibrate(self, pool: Pool | None = None) -> Experiment:
+        """By default a long calibration uses all the cores."""
+        plugins = plugins_in(self.scenario)
+        pool, stages = pool or local_pool(plugins), []
         for honest, stage in zip(self.honest, self.stages, strict=True):
-            tests = self.calibrator.tests(honest, stage)
+            tests = self.calibrator.tests(honest, stage, pool)
             stages.append(replace(stage, tests={agent: [each[agent] for each in tests] for agent in stage.loop.models}))
         attacks = list(self.attacks)
         for place, attack in enumerate(attacks):
             if isinstance(attack.behaviour, Stealthy):
-                attacks[place] = tune(stages, attack, place, self.scenario.calibration.seed)
+                cache = Cache(None if plugins else cache_folder(), identity(self.scenario.set({"seed": None})))
+                attacks[place] = tune(stages, attack, place, self.scenario.calibration.seed, cache)
         names = [spec.name for spec in self.specs]
         return Experiment(self.scenario, stages, attacks, self.lineups, names, self.deadline)

@@ -1,4 +1,4 @@
-"""A study's progress, on standard error."""
+"""Progress, on standard error."""
 
 import sys
 from collections.abc import Callable, Iterator
@@ -9,7 +9,7 @@ from rich.progress import MofNCompleteColumn, Progress
 
 
 @contextmanager
-def progress_bar(total: int, done: int, show: bool | None) -> Iterator[Callable[[int], None]]:
+def progress_bar(title: str, total: int, done: int, show: bool | None) -> Iterator[Callable[[int], None]]:
     """Gives a function to call with each number of trials finished.
 
     A terminal or a notebook gets a bar unless `show` is False. A file or a pipe gets a line for each tenth, and
@@ -18,7 +18,7 @@ def progress_bar(total: int, done: int, show: bool | None) -> Iterator[Callable[
     console = Console(stderr=True)
     if show is not False and (console.is_terminal or console.is_jupyter):
         with Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=console, transient=True) as bar:
-            task = bar.add_task("Trials", total=total, completed=done)
+            task = bar.add_task(title, total=total, completed=done)
             yield lambda trials: bar.advance(task, trials)
         return
 

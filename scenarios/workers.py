@@ -7,6 +7,7 @@ import signal
 import threading
 import time
 import warnings
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, closing, contextmanager
@@ -21,6 +22,8 @@ from ..sim.errors import InputError, WakemarkWarning
 
 Task = tuple[Any, Callable[..., Any], tuple[Any, ...]]
 """A tag, a function and its arguments."""
+WORTH_STARTING = 1e8
+"""Residual values that take one core about twice as long as starting workers does."""
 
 
 class Pool:
@@ -28,16 +31,36 @@ class Pool:
 
     size = 1
 
+    def __init__(self, progress: bool = False) -> None:
+        self.progress = progress
+        """Whether calibration may show a bar."""
+
+    def worth(self, values: float) -> "Pool":
+        """The pool for work of so many residual values."""
+        return self
+
+    def ordered_results(self, tasks: Sequence[Task]) -> Iterator[tuple[Any, Any]]:
+        early, waiting = {}, deque(tag for tag, _, _ in tasks)
+        for tag, result in self.results(tasks):
+            early[tag] = result
+            while waiting and waiting[0] in early:
+                yield waiting[0], early.pop(waiting.popleft())
+
     def results(self, tasks: Iterable[Task]) -> Iterator[tuple[Any, Any]]:
         for tag, function, arguments in tasks:
             yield tag, function(*arguments)
 
 
 class _Remote(Pool):
-    def __init__(self, size: int, execute: Callable[[Iterable[bytes]], Any]) -> None:
-        self.size, self._execute = size, execute
+    def __init__(self, size: int, execute: Callable[[Iterable[bytes]], Any], progress: bool) -> None:
+        super().__init__(progress)
+        self.size, self._execute, self._started = size, execute, False
+
+    def worth(self, values: float) -> Pool:
+        return self if values > WORTH_STARTING / (10 if self._started else 1) else Pool(self.progress)
 
     def results(self, tasks: Iterable[Task]) -> Iterator[tuple[Any, Any]]:
+        self._started = True
         with closing(self._execute(map(_pack, tasks))) as replies:
             for reply in replies:
                 tag, result, messages = pickle.loads(reply)
@@ -47,7 +70,7 @@ class _Remote(Pool):
 
 
 @contextmanager
-def open_pool(workers: int, scheduler: Any, plugins: Sequence[Any]) -> Iterator[Pool]:
+def open_pool(workers: int, scheduler: Any, plugins: Sequence[Any], progress: bool = True) -> Iterator[Pool]:
     """`scheduler` is a Dask scheduler's address or a Client; without one, `workers` local processes serve."""
     with ExitStack() as stack:
         if scheduler is not None:
@@ -55,13 +78,28 @@ def open_pool(workers: int, scheduler: Any, plugins: Sequence[Any]) -> Iterator[
                 cloudpickle.register_pickle_by_value(module)
                 stack.callback(cloudpickle.unregister_pickle_by_value, module)
             client = stack.enter_context(_connect(scheduler)) if isinstance(scheduler, str) else scheduler
-            yield _Remote(max(1, sum(client.nthreads().values())), lambda tasks: _on_cluster(client, tasks))
+            yield _Remote(max(1, sum(client.nthreads().values())), lambda tasks: _on_cluster(client, tasks), progress)
         elif workers > 1 and _can_start_workers():
             # Workers of an earlier call would keep the user's modules as they were when they imported them.
             generation = uuid4().hex if plugins else ""
-            yield _Remote(workers, lambda tasks: _on_cores(workers, tasks, generation))
+            yield _Remote(workers, lambda tasks: _on_cores(workers, tasks, generation), progress)
         else:
-            yield Pool()
+            yield Pool(progress)
+
+
+def local_pool(plugins: Sequence[Any], progress: bool = True) -> Pool:
+    """For calibration that nobody has given a pool: all the cores, unless a plug-in would have to travel there."""
+    from joblib import cpu_count
+
+    if plugins or multiprocessing.parent_process() or cpu_count() == 1:
+        return Pool(progress)
+    return _Lazy(cpu_count(), lambda tasks: _on_cores(cpu_count(), tasks, ""), progress)
+
+
+class _Lazy(_Remote):
+    def worth(self, values: float) -> Pool:
+        pool = super().worth(values)
+        return pool if pool is not self or _can_start_workers() else Pool(self.progress)
 
 
 def _can_start_workers() -> bool:

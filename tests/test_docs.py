@@ -1,6 +1,7 @@
 """The manual's code and the examples run, with few trials and rough thresholds."""
 
 import importlib
+import os
 import re
 import runpy
 import shlex
@@ -13,7 +14,7 @@ from typer.testing import CliRunner
 from wakemark import analysis
 from wakemark.cli.commands import app
 from wakemark.scenarios import Scenario, designs
-from wakemark.scenarios.calibration import stealth, thresholds
+from wakemark.scenarios.calibration import effort, stealth
 from wakemark.scenarios.keys import schema
 from wakemark.scenarios.keys.validation import Table
 
@@ -31,8 +32,11 @@ def in_haste(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for module in analysis, importlib.import_module("wakemark.analysis.studies.tradeoffs"):
         monkeypatch.setattr(module, "study", lambda scenario, trials, **keys: study(scenario, 30, **keys))
-    monkeypatch.setattr(thresholds, "FINE", 0.15)
-    monkeypatch.setattr(thresholds, "COARSE", 0.15)
+    monkeypatch.setattr(effort, "FINE", 0.15)
+    monkeypatch.setattr(effort, "COARSE", 0.15)
+    monkeypatch.setattr(effort, "PATIENCE", 1e6)
+    monkeypatch.setattr(effort, "LEAST_WINDOWS", 4000)
+    monkeypatch.setenv("WAKEMARK_CACHE", os.environ["WAKEMARK_CACHE"] + "/in haste")
     monkeypatch.setattr(stealth, "TRIALS", 40)
     monkeypatch.setattr(designs, "_recent", {})
     yield

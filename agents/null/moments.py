@@ -10,7 +10,7 @@ from .view import Sample, View
 
 
 class Moments:
-    """Takes samples as a detector does, and then gives the view with the covariances that it saw."""
+    """Takes samples as a detector does, and then gives the covariances that it saw."""
 
     def __init__(self, view: View) -> None:
         m = len(view.channels)
@@ -34,13 +34,15 @@ class Moments:
         """The source that was heard least, and how often."""
         return self._view.channels[self._counts.argmin()][0], self._counts.min()
 
-    def view(self) -> View:
-        """Each R is the covariance of ψ when the source is heard."""
-        view = self._view
-        covariance = self._squares / np.sqrt(np.outer(self._counts, self._counts))
-        crosses = self._crosses / self._counts[:, None]
-        R = {
-            source: np.block([[view.watermark, crosses[rows].T], [crosses[rows], covariance[rows, rows]]])
-            for source, rows in view.rows.items()
-        }
-        return replace(view, covariance=covariance, R=R)
+    def means(self) -> tuple[Array, Array]:
+        """The covariance of the residual, and its covariance with the watermark at each source's lag."""
+        return self._squares / np.sqrt(np.outer(self._counts, self._counts)), self._crosses / self._counts[:, None]
+
+
+def with_moments(view: View, covariance: Array, crosses: Array) -> View:
+    """Each R is the covariance of ψ when the source is heard."""
+    R = {
+        source: np.block([[view.watermark, crosses[rows].T], [crosses[rows], covariance[rows, rows]]])
+        for source, rows in view.rows.items()
+    }
+    return replace(view, covariance=covariance, R=R)

@@ -14,12 +14,11 @@ import pandas as pd
 
 from ...agents.plugins.guards import name_of
 from ...scenarios.batches import split
-from ...scenarios.calibration.thresholds import precision
 from ...scenarios.experiment import Draft, Experiment
 from ...scenarios.keys.resolve import as_data, identity, plugins_in, resolve
 from ...scenarios.keys.scenario import Scenario, ScenarioLike, load
 from ...scenarios.progress import progress_bar
-from ...scenarios.workers import Pool, open_pool
+from ...scenarios.workers import Pool, local_pool, open_pool
 from ...sim.errors import InputError, WakemarkWarning
 from ..checks.check import visibility
 from ..counting.trial_rows import check_independence, run_batch
@@ -85,7 +84,9 @@ def study(
         warnings.warn(caution, WakemarkWarning, stacklevel=2)
     plugins = [part for cell in planned for part in plugins_in(cell.draft.scenario)]
     with folder.locked() if folder else nullcontext():
-        runner, ledger, stored = _Runner(planned, batch), Ledger(None), manifest
+        chosen, bar = workers is not None or scheduler is not None, progress is not False
+        runner = _Runner(planned, batch, Pool(bar) if chosen else local_pool(plugins, bar))
+        ledger, stored = Ledger(None), manifest
         if folder:
             stored = folder.claim("study", manifest["identity"], Study.TABLES) or manifest
             releases = stored["versions"]["wakemark"], manifest["versions"]["wakemark"]
@@ -93,11 +94,10 @@ def study(
             stored = stored if ledger else manifest
             _open(folder, manifest, stored, planned)
         left = [sum(map(len, ledger.missing(k, trials))) for k in range(len(planned))]
-        with (
-            progress_bar(trials * len(planned), trials * len(planned) - sum(left), progress) as advance,
-            open_pool(workers or _default_workers(planned, left), scheduler, plugins) as pool,
-        ):
-            manifest["trials"] = runner.finish(trials, width, ledger, pool, advance)
+        with open_pool(workers or _default_workers(planned, left), scheduler, plugins, bar) as pool:
+            runner.calibrate([cell for cell, count in enumerate(left) if count], pool)
+            with progress_bar("Trials", trials * len(planned), trials * len(planned) - sum(left), progress) as advance:
+                manifest["trials"] = runner.finish(trials, width, ledger, pool, advance)
         result = _result(manifest, ledger, planned, scenario)
         if folder:
             most = manifest | {"trials": np.maximum(manifest["trials"], stored.get("finished", 0)).tolist()}
@@ -110,13 +110,14 @@ def study(
 class _Runner:
     """Fills a ledger, calibrating each cell when it is first needed."""
 
-    def __init__(self, planned: list[Cell], batch: int | None) -> None:
-        self._cells, self._batch = planned, batch
+    def __init__(self, planned: list[Cell], batch: int | None, spare: Pool) -> None:
+        """Calibration uses the `spare` pool if the trials have no workers."""
+        self._cells, self._batch, self._spare = planned, batch, spare
         self._experiments: dict[int, Experiment] = {}
         self._probed: set[str] = set()
 
     def rerun(self, trials: dict[int, Sequence[int]]) -> dict[int, pd.DataFrame]:
-        self._calibrate(sorted(trials), Pool())
+        self.calibrate(sorted(trials), Pool())
         tables = {}
         for cell, numbers in trials.items():
             experiment = self._experiments[cell]
@@ -152,33 +153,40 @@ class _Runner:
 
     def _fill(self, counts: dict[int, int], ledger: Ledger, pool: Pool, advance: Callable[[int], None]) -> None:
         gaps = [(cell, gap) for cell, count in counts.items() for gap in ledger.missing(cell, count)]
-        self._calibrate(sorted({cell for cell, _ in gaps} - set(self._experiments)), pool)
-        fair = max(100, -(-sum(len(gap) for _, gap in gaps) // pool.size))  # so that no worker stands idle
+        shares = -(-pool.size // max(len(gaps), 1))  # so that no worker stands idle
         tasks = (
             ((cell, part), run_batch, (self._experiments[cell], part))
             for cell, gap in gaps
-            for part in split(gap, self._batch or min(fair, self._experiments[cell].batch_size))
+            for part in split(gap, self._batch or self._experiments[cell].batch_size, min(shares, -(-len(gap) // 100)))
         )
         for (cell, part), table in pool.results(tasks):
             ledger.add(cell, part, table)
             advance(len(part))
 
-    def _calibrate(self, wanted: list[int], pool: Pool) -> None:
-        """Cells that share a loop are calibrated together, so that it is done once."""
-        groups = defaultdict(list)
+    def calibrate(self, wanted: list[int], pool: Pool) -> None:
+        """Cells that share a loop are calibrated together, so that it is done once. If there are enough such groups,
+        each worker takes whole ones, the largest first; otherwise the workers share each group's honest trials."""
+        groups, wanted = defaultdict(list), [cell for cell in wanted if cell not in self._experiments]
         for cell in wanted:
             groups[self._cells[cell].draft.honest[0]].append(cell)
-        tasks = [(group, _calibrated, ([self._cells[cell].draft for cell in group],)) for group in groups.values()]
-        for group, experiments in (pool if len(tasks) > 1 else Pool()).results(tasks):
-            self._experiments.update(zip(group, experiments, strict=True))
+        whole = len(groups) >= 2 * pool.size > 2
+        inner = Pool() if whole else pool if pool.size > 1 else self._spare
+        tasks = [
+            (groups[honest], _calibrated, ([self._cells[cell].draft for cell in groups[honest]], inner))
+            for honest in sorted(groups, key=lambda honest: -honest.loop.channels)
+        ]
+        with progress_bar("Calibration", len(wanted), 0, None if whole and pool.progress else False) as advance:
+            for group, experiments in (pool if whole else Pool()).results(tasks):
+                self._experiments.update(zip(group, experiments, strict=True))
+                advance(len(group))
         for cell in wanted:
             if plugins := set(map(name_of, plugins_in(self._experiments[cell].scenario))) - self._probed:
                 self._probed |= plugins
                 check_independence(self._experiments[cell])
 
 
-def _calibrated(drafts: list[Draft]) -> list[Experiment]:
-    return [draft.calibrate() for draft in drafts]
+def _calibrated(drafts: list[Draft], pool: Pool) -> list[Experiment]:
+    return [draft.calibrate(pool) for draft in drafts]
 
 
 def check_count(name: str, value: Any, most: int) -> None:
@@ -224,7 +232,8 @@ def _aims(draft: Draft) -> dict[str, dict[str, Any]]:
     return {
         spec.name: vars(spec.rate)
         | {"drives": draft.calibrator.drives(draft.honest[0], spec)}
-        | {"precision": max(precision(each, spec.window, spec.rate) for each in draft.honest)}
+        | {"precision": max(draft.calibrator.effort(each, spec).error for each in draft.honest)}
+        | {"modelled": any(draft.calibrator.effort(each, spec).modelled for each in draft.honest)}
         for spec in draft.specs
         if spec.threshold is None
     }

@@ -10,7 +10,7 @@ from ...agents.detectors.protocol import Test
 from ...agents.null import View
 from ...agents.plugins.guards import check_options, is_builtin, look_up, name_of, parameters
 from ...sim.errors import InputError
-from ..calibration.thresholds import Rate
+from ..calibration.effort import Rate
 from ..keys import schema
 from ..keys.validation import brief, is_number
 from .linear_system import per_agent

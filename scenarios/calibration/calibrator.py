@@ -1,28 +1,59 @@
 """From detector tables to each agent's tests, with thresholds that are found once and kept."""
 
+import logging
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple, cast
 
+import numpy as np
+
+from ...agents.detectors.protocol import SelfScaling
+from ...agents.loops.cacc_loop import CaccLoop
 from ...agents.plugins.guards import is_builtin
 from ...sim.errors import InputError, WakemarkWarning
 from ..build.detector_specs import DetectorSpec
 from ..build.linear_system import per_agent
+from ..build.topology import build_network
 from ..build.truth import depends_on_the_drive
+from ..cache import Cache, Entry, unwrapped
 from ..keys.resolve import identity
 from ..keys.scenario import Scenario
 from ..simulation import Stage
+from ..workers import Pool
+from .alike import smallest_alike
 from .drives import STEADY, VARIED
-from .fixed_point import allow_for
+from .effort import Effort, counting_effort, effort
+from .fixed_point import allow_for, with_thresholds
 from .honest import HonestLoop
-from .thresholds import LONGEST, Tests, calibrate, fit
+from .observing import Tests, fitted_scales
+from .thresholds import LONGEST, calibrate
+
+
+class _Calibrated(NamedTuple):
+    """One detector's tests while nobody responds, and a `key` to all that they depend on besides the loop."""
+
+    tests: Tests
+    key: str = ""
+    hardest: str = "cruise"
 
 
 class Calibrator:
-    """One scenario's detectors. `with_plugins` keeps thresholds that rest on plug-ins, for this call alone."""
+    """One scenario's detectors.
 
-    def __init__(self, scenario: Scenario, specs: list[DetectorSpec], steps: int, with_plugins: dict[Any, Any]) -> None:
-        self._scenario, self._specs, self._steps, self._with_plugins = scenario, specs, steps, with_plugins
+    `with_plugins` keeps what rests on plug-ins, for this call alone. `design` gives the honest loop of a scenario.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        specs: list[DetectorSpec],
+        steps: int,
+        with_plugins: dict[Any, Any],
+        design: Callable[..., HonestLoop],
+    ) -> None:
+        self._scenario, self._specs, self._steps = scenario, specs, steps
+        self._with_plugins, self._design = with_plugins, design
 
     def drives(self, honest: HonestLoop, spec: DetectorSpec) -> tuple[str, ...]:
         """Where the model is wrong, a statistic depends on the drive. Unless the platoon only ever cruises as
@@ -33,39 +64,99 @@ class Calibrator:
         exposed = depends_on_the_drive(honest.stage.world) and scenario.changed("leader", "manoeuvre")
         return VARIED if choice == "varied" or spec.reads_messages or exposed else STEADY
 
-    def tests(self, honest: HonestLoop, stage: Stage) -> list[Tests]:
-        keys, tests = zip(*(self._alone(honest, spec) for spec in self._specs), strict=True)
-        given = [spec.threshold is not None for spec in self._specs]
+    def effort(self, honest: HonestLoop, spec: DetectorSpec) -> Effort:
+        """Refuses a rate that is out of reach. A response's fixed point can only be found by counting."""
+        if self._scenario.response.kind != "none" and honest.loop.feels_responses:
+            counting_effort(honest, spec.window, spec.rate)
+        return effort(self._stand_in(honest, spec)[0], spec.window, spec.rate, len(self.drives(honest, spec)))
+
+    def tests(self, honest: HonestLoop, stage: Stage, pool: Pool) -> list[Tests]:
+        alone = [self._alone(honest, spec, pool) for spec in self._specs]
+        tests, given = [each.tests for each in alone], [spec.threshold is not None for spec in self._specs]
         if not (stage.response and honest.loop.feels_responses) or all(given):
-            return list(tests)
+            return tests
         if any(given):
             raise InputError("with a response outside CACC, give a threshold for every detector or for none")
-        response, rates = self._scenario.response, [spec.rate for spec in self._specs]
-        builtin = not any(callable(table.kind) for table in (response, *self._scenario.detector))
-        kept = honest.calibrated if builtin else self._with_plugins
-        key = keys, self._steps, identity([response, [spec.name for spec in self._specs]]), builtin or id(response.kind)
-        if key not in kept:
-            kept[key] = allow_for(stage.response, honest, list(tests), rates, self._steps, keys[0][-1])
-        return kept[key]
+        response, rates, table = stage.response, [spec.rate for spec in self._specs], self._scenario.response
 
-    def _alone(self, honest: HonestLoop, spec: DetectorSpec) -> tuple[Any, Tests]:
-        """A detector's tests while nobody responds, and a key to all that they depend on."""
+        def fixed_point() -> Entry:
+            return {"thresholds": allow_for(response, honest, tests, rates, self._steps, alone[0].hardest, pool)}
+
+        key = identity([[each.key for each in alone], self._steps, table, [spec.name for spec in self._specs]])
+        plugins = [each.kind for each in (table, *self._scenario.detector) if callable(each.kind)]
+        return with_thresholds(tests, self._kept(honest, key, plugins, fixed_point)["thresholds"])
+
+    def _alone(self, honest: HonestLoop, spec: DetectorSpec, pool: Pool) -> _Calibrated:
+        source, like = self._stand_in(honest, spec)
+        drives, plugins = self.drives(honest, spec), [] if is_builtin(spec.plugin) else [spec.plugin]
+        detector = identity([spec.plugin, spec.options, spec.window])
+
+        def scales() -> Entry:
+            return {str(agent): each for agent, each in fitted_scales(source, built(source), pool).items()}
+
+        def built(loop: HonestLoop) -> Tests:
+            kept, key = self._memory(loop, plugins), (loop, detector, *map(id, plugins))
+            if key not in kept:
+                kept[key] = spec.tests(loop.views_for(spec.reads_messages))
+            return kept[key]
+
+        def scaled(loop: HonestLoop, owners: dict[int, int]) -> Tests:
+            if isinstance(next(iter(built(loop).values())).detector, SelfScaling):
+                fitted = self._kept(source, f"scales {detector}", plugins, scales)
+                for agent, test in built(loop).items():
+                    cast(SelfScaling, test.detector).scale(fitted[str(owners[agent])])
+            return built(loop)
+
+        def thresholds() -> Entry:
+            logging.getLogger("wakemark").info("Calibrating %s", spec.name)
+            tests = scaled(source, {agent: agent for agent in source.loop.models})
+            found = calibrate(source, tests, spec.rate, self._steps, drives, pool)
+            levels = {str(agent): np.array(level) for agent, level in found.levels.items()}
+            return levels | {"horizon": np.array(found.horizon), "hardest": np.array(found.hardest)}
+
         if spec.threshold is not None:
-            levels = per_agent(spec.threshold, self._scenario.agent_count, "detector.threshold")
-            tests = fit(honest, spec.tests(honest.views_for(spec.reads_messages)))
-            return None, {agent: replace(test, threshold=float(levels[agent - 1])) for agent, test in tests.items()}
-        builtin, drives = is_builtin(spec.plugin), self.drives(honest, spec)
-        kept = honest.calibrated if builtin else self._with_plugins
-        key = honest, identity([spec.plugin, spec.options]), spec.window, spec.rate, drives, builtin or id(spec.plugin)
-        if key not in kept or kept[key].horizon not in (None, self._steps):
-            kept[key] = calibrate(
-                honest, spec.tests(honest.views_for(spec.reads_messages)), spec.rate, self._steps, drives
-            )
-        tests, horizon, hardest = kept[key]
-        if horizon:
-            message = (
-                f"The statistic of '{spec.name}' does not settle, so its threshold gives {spec.rate} only on average "
-                f"over {min(horizon, LONGEST) * honest.loop.dt:g} s, and depends on the duration."
-            )
-            warnings.warn(message, WakemarkWarning, stacklevel=2)
-        return (key, horizon, hardest), {agent: replace(test, name=spec.name) for agent, test in tests.items()}
+            given = per_agent(spec.threshold, self._scenario.agent_count, "detector.threshold")
+            levels, key, hardest = {agent: given[agent - 1] for agent in like}, "", "cruise"
+        else:
+            key = f"thresholds {detector} {spec.rate} {drives}"
+            found = self._kept(source, key, plugins, thresholds)
+            if found["horizon"] not in (0, self._steps):
+                found = self._kept(source, key := f"{key} {self._steps}", plugins, thresholds)
+            if found["horizon"]:
+                _warn_of_growth(spec, min(self._steps, LONGEST) * honest.loop.dt)
+            levels, hardest = {agent: found[str(other)] for agent, other in like.items()}, str(found["hardest"])
+        named = {
+            agent: replace(test, name=spec.name, threshold=float(levels[agent]))
+            for agent, test in scaled(honest, like).items()
+        }
+        return _Calibrated(named, key, hardest)
+
+    def _stand_in(self, honest: HonestLoop, spec: DetectorSpec) -> tuple[HonestLoop, dict[int, int]]:
+        """The loop that is simulated for this one, and the agent there that stands for each of this one's.
+
+        A CACC car's null hypothesis depends only on whom it hears, if its model is exact or it does without one.
+        """
+        loop = honest.loop
+        local = isinstance(loop, CaccLoop) and loop.proven_stable and (honest.in_its_model or spec.reads_messages)
+        if local and is_builtin(spec.plugin) and (found := smallest_alike(self._scenario, honest.network, spec)):
+            smaller, lineup, like = found
+            return self._design(smaller, build_network(smaller.network, lineup, loop.dt)), like
+        return honest, {agent: agent for agent in loop.models}
+
+    def _memory(self, honest: HonestLoop, plugins: list[Any]) -> dict[Any, Any]:
+        return self._with_plugins if plugins else honest.calibrated
+
+    def _kept(self, honest: HonestLoop, key: str, plugins: list[Any], compute: Callable[[], Entry]) -> Entry:
+        """From memory, from the disk, or anew. What rests on a plug-in never reaches the disk."""
+        memory, place = self._memory(honest, plugins), (honest, key, *map(id, plugins))
+        if place not in memory:
+            memory[place] = (Cache() if plugins else honest.cache).entry(key, compute)
+        return unwrapped(memory[place])
+
+
+def _warn_of_growth(spec: DetectorSpec, seconds: float) -> None:
+    message = (
+        f"The statistic of '{spec.name}' does not settle, so its threshold gives {spec.rate} only on average over "
+        f"{seconds:g} s, and depends on the duration."
+    )
+    warnings.warn(message, WakemarkWarning, stacklevel=2)

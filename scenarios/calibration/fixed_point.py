@@ -13,9 +13,12 @@ import numpy as np
 
 from ...agents.responses.responder import Response
 from ...sim.arrays import Array
+from ..workers import Pool
+from .effort import COARSE, Rate, counting_effort
 from .honest import HonestLoop
 from .levels import Levels
-from .thresholds import COARSE, LONGEST, Rate, Tests, decisions_needed, observe
+from .observing import Tests, by_agent, observe
+from .thresholds import LONGEST
 
 MOST_ROUNDS, ROUGH = 10, 0.07
 """The rough rounds, and the relative standard error of a rate in one."""
@@ -24,18 +27,24 @@ MOST_EXCESS = 8
 
 
 def allow_for(
-    response: Response, honest: HonestLoop, detectors: list[Tests], rates: Sequence[Rate], horizon: int, drive: str
-) -> list[Tests]:
-    """The `detectors`, which were calibrated with no response, with the thresholds for this one.
+    response: Response,
+    honest: HonestLoop,
+    detectors: list[Tests],
+    rates: Sequence[Rate],
+    horizon: int,
+    drive: str,
+    pool: Pool,
+) -> Array:
+    """The thresholds under this response, by detector and agent, for `detectors` that were calibrated with none.
 
     Responses build up over time, so the honest trials last the `horizon` of a run.
     """
     logging.getLogger("wakemark").info("Calibrating with the response")
-    rounds = _Rounds(honest, detectors, rates, horizon, drive)
+    rounds = _Rounds(honest, detectors, rates, horizon, drive, pool)
     thresholds = np.array([[test.threshold for test in tests.values()] for tests in detectors])
     excess, clear = rounds.excess(thresholds, response, "response 0")
     if not clear:
-        return detectors
+        return thresholds
     stride = rounds.strides()
     for number in range(1, MOST_ROUNDS):
         step, before = stride * excess, excess
@@ -47,32 +56,30 @@ def allow_for(
         secant = np.abs(step) / np.maximum(np.abs(excess - before), 1e-9)
         stride = np.select([overshot, crawling], [np.maximum(secant, stride / 2), 1.5 * stride], stride)
     excess, _ = rounds.excess(thresholds, response, "response", precise=True)
-    return rounds.tests(thresholds + 0.7 * stride * excess)
+    return thresholds + 0.7 * stride * excess
+
+
+def with_thresholds(detectors: list[Tests], thresholds: Array) -> list[Tests]:
+    return [
+        {agent: replace(test, threshold=float(level)) for (agent, test), level in zip(tests.items(), row, strict=True)}
+        for tests, row in zip(detectors, thresholds, strict=True)
+    ]
 
 
 class _Rounds:
     """Arrays have a row for each detector and a column for each agent."""
 
     def __init__(
-        self, honest: HonestLoop, detectors: list[Tests], rates: Sequence[Rate], horizon: int, drive: str
+        self, honest: HonestLoop, detectors: list[Tests], rates: Sequence[Rate], horizon: int, drive: str, pool: Pool
     ) -> None:
-        self._honest, self._detectors, self._drive = honest, detectors, drive
+        self._honest, self._detectors, self._drive, self._pool = honest, detectors, drive, pool
         self._aims = [(next(iter(tests.values())).window, rate) for tests, rate in zip(detectors, rates, strict=True)]
-        self._precise = max(decisions_needed(honest, window, rate) for window, rate in self._aims)
+        self._precise = max(counting_effort(honest, window, rate).decisions for window, rate in self._aims)
         spacing = max(rate.spacing(window, honest.loop.dt) for window, rate in self._aims)
         self._rough = min(self._precise, math.ceil(spacing / ROUGH**2))
         window = max(window for window, _ in self._aims)
         self._samples = range(window - 1, min(max(horizon, 3 * window), max(LONGEST, 3 * window)))
         self._error = ROUGH
-
-    def tests(self, thresholds: Array) -> list[Tests]:
-        return [
-            {
-                agent: replace(test, threshold=float(level))
-                for (agent, test), level in zip(tests.items(), row, strict=True)
-            }
-            for tests, row in zip(self._detectors, thresholds, strict=True)
-        ]
 
     def strides(self) -> Array:
         """How far each threshold must rise to cut its false alarms by a factor of e, when nobody responds."""
@@ -85,7 +92,7 @@ class _Rounds:
         if precise:  # alarms that a response prolongs vary more from trial to trial
             wanted = self._rough * (self._error / max(self._honest.settings.precision or 0, COARSE)) ** 2
             decisions = int(min(max(wanted, self._precise), 10 * self._precise, self._honest.settings.max_samples))
-        found = self._simulate(self.tests(thresholds), response, purpose, decisions)
+        found = self._simulate(with_thresholds(self._detectors, thresholds), response, purpose, decisions)
         shares, errors = np.zeros((2, *thresholds.shape))
         for k, (wanted, row) in enumerate(found):
             shares[k] = [each.alarms(level) / wanted for each, level in zip(row, thresholds[k], strict=True)]
@@ -104,5 +111,6 @@ class _Rounds:
         for window, rate in self._aims:
             wanted.append(rate.alarms(trials * rate.counted(counted, window), loop.dt))
             levels.append({agent: rate.levels(MOST_EXCESS * wanted[-1], window) for agent in loop.models})
-        observe(self._honest, purpose, detectors, levels, trials, self._samples, response, self._drive)
-        return [(alarms, list(by_agent.values())) for alarms, by_agent in zip(wanted, levels, strict=True)]
+        honest = self._honest.trials(purpose, by_agent(detectors), self._samples.stop, response, self._drive)
+        observe(honest, trials, self._samples, levels, self._pool)
+        return [(alarms, list(row.values())) for alarms, row in zip(wanted, levels, strict=True)]

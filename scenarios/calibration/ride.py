@@ -5,6 +5,7 @@ from typing import cast
 
 import numpy as np
 
+from ...sim.arrays import Array
 from ...sim.streams import Streams
 from ...sim.world.platoon import Platoon
 from ..simulation import Simulation, Stage
@@ -12,7 +13,7 @@ from ..simulation import Simulation, Stage
 TRIALS, SECONDS = 2000, 12.0
 
 
-def ride(stage: Stage) -> dict[int, float]:
+def ride(stage: Stage) -> Array:
     """Each car's RMS acceleration at a cruise, when the watermarks are the only noise.
 
     So it includes what the car's own control and the other cars' watermarks add.
@@ -22,4 +23,4 @@ def ride(stage: Stage) -> dict[int, float]:
     simulation, squares = Simulation([replace(stage, steps=steps)], streams), np.zeros(len(stage.loop.models))
     for step in simulation:
         squares += np.square(cast(Platoon, simulation.plant).motion(step).acceleration).mean(axis=1)
-    return dict(zip(stage.loop.models, np.sqrt(squares / len(steps)), strict=True))
+    return np.sqrt(squares / len(steps))

@@ -15,6 +15,7 @@ from ...sim.arrays import Array
 from ...sim.streams import Streams
 from ...sim.world.platoon import Platoon
 from ..batches import batch_size, split
+from ..cache import Cache, Entry
 from ..simulation import Simulation, Stage
 
 TRIALS = 400
@@ -29,14 +30,13 @@ class Shape(NamedTuple):
     """As `Stealthy` has them; the channels left out get nothing."""
 
 
-def tune(stages: Sequence[Stage], attack: Attack, place: int, seed: int) -> Attack:
+def tune(stages: Sequence[Stage], attack: Attack, place: int, seed: int, cache: Cache) -> Attack:
     """The attack that does most while it adds no more than its `risk` to any test's alarms.
 
     Alarms are counted in two ways, against the same trials unattacked: as the share of decisions in each quarter
     of the attack, and as the share of trials with any. The size is found by bisection for each shape. A plain search
     then takes the largest offset, and a wide one that which makes a gap most wrong.
     """
-    logging.getLogger("wakemark").info("Tuning the stealthy attacker")
     behaviour: Any = attack.behaviour
     stages = [replace(stage, taps=[stage.taps[place]]) for stage in stages]
     schedule = replace(attack.schedule, spread=0, trigger=None)
@@ -65,19 +65,21 @@ def tune(stages: Sequence[Stage], attack: Attack, place: int, seed: int) -> Atta
             parts.append(_outcomes(Simulation(stages, Streams(seed, numbers.tolist(), "stealth"), [tried]), during))
         return np.hstack(parts).reshape(-1, len(shapes), trials).mean(axis=2)
 
-    chance, harm = outcomes(np.zeros(len(shapes))), np.zeros(len(shapes))
-    noise = np.sqrt(min(np.diag(view.covariance).min() for view in stages[0].loop.views.values()))
-    quiet, loud = np.full(len(shapes), noise / 100), np.full(len(shapes), noise * 1e5)
-    for _ in range(9):
-        sizes = np.sqrt(quiet * loud)
-        found = outcomes(sizes)
-        passes = (found - chance)[1:].max(axis=0) <= behaviour.risk
-        quiet, loud, harm = (
-            np.where(passes, sizes, quiet),
-            np.where(passes, loud, sizes),
-            np.where(passes, found[0], harm),
-        )
-    return pushing(quiet, int(np.argmax(harm if wide and harm.any() else quiet)))
+    def bisect() -> Entry:
+        logging.getLogger("wakemark").info("Tuning the stealthy attacker")
+        chance, harm = outcomes(np.zeros(len(shapes))), np.zeros(len(shapes))
+        noise = np.sqrt(min(np.diag(view.covariance).min() for view in stages[0].loop.views.values()))
+        quiet, loud = np.full(len(shapes), noise / 100), np.full(len(shapes), noise * 1e5)
+        for _ in range(9):
+            sizes = np.sqrt(quiet * loud)
+            found = outcomes(sizes)
+            passes = (found - chance)[1:].max(axis=0) <= behaviour.risk
+            quiet, loud = np.where(passes, sizes, quiet), np.where(passes, loud, sizes)
+            harm = np.where(passes, found[0], harm)
+        return {"sizes": quiet, "best": np.array(np.argmax(harm if wide and harm.any() else quiet))}
+
+    tuned = cache.remembered(f"stealth {place}", bisect)
+    return pushing(tuned["sizes"], int(tuned["best"]))
 
 
 def _shapes(channels: list[str], seconds: float, wide: bool) -> list[Shape]:

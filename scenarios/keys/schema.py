@@ -239,4 +239,5 @@ class Calibration(Table):
     seed: Annotated[Whole, Field(ge=0)] = 0
     precision: Annotated[float, Field(ge=1e-3, le=0.15)] | None = None
     drives: Literal["auto", "cruise", "varied"] = "auto"
+    tail: Literal["auto", "count"] = "auto"
     max_samples: Annotated[NonNegativeFloat, Field(le=1e12)] = 2e8

@@ -1,0 +1,47 @@
+"""The smallest platoon that has a car like each car of a larger one."""
+
+import re
+
+from ...sim.network.links import Network
+from ..build.detector_specs import DetectorSpec
+from ..build.formation import Lineup
+from ..build.topology import build_network
+from ..keys.scenario import Scenario
+
+LARGEST = 8
+"""No named topology has more kinds of car than this, unless every car is one of a kind."""
+
+
+def smallest_alike(
+    scenario: Scenario, network: Network, spec: DetectorSpec
+) -> tuple[Scenario, Lineup, dict[int, int]] | None:
+    """Its scenario and lineup, and the car in it that stands for each car of the `network`; or None."""
+    if not _all_the_same(scenario) or re.search(r"_\d", str(spec.options)):
+        return None
+    wanted = _places(network)
+    for size in range(3, min(len(wanted), LARGEST + 1)):
+        lineup = Lineup(0, tuple(range(1, size + 1)))
+        places = _places(build_network(scenario.network, lineup, scenario.platoon.dt))
+        cars = {place: car for car, place in reversed(places.items())}
+        if set(wanted.values()) <= set(cars):
+            smaller = scenario.set({"platoon.size": size, "manoeuvre": None, "recording": None})
+            return smaller, lineup, {car: cars[place] for car, place in wanted.items()}
+    return None
+
+
+def _all_the_same(scenario: Scenario) -> bool:
+    """Whether no key tells one car or link from another."""
+    tables = scenario.platoon, scenario.world.as_declared(), scenario.watermark
+    shapes = "band", "numerator", "denominator"
+    by_car = any(isinstance(value, tuple) for table in tables for key, value in table if key not in shapes)
+    return not by_car and not scenario.network.changed("edges", "link", "sharing")
+
+
+def _places(network: Network) -> dict[int, tuple[tuple[bool, ...], ...]]:
+    """What each car hears: for each source, whether it is the car itself, leads, and follows the source before."""
+    order = {car: place for place, car in enumerate(network.graph)}
+    places = {}
+    for car in order:
+        heard = [order[source] for source in network.sources(car)]
+        places[car] = tuple((place == order[car], place == 0, place - 1 in heard) for place in heard)
+    return places

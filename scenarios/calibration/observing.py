@@ -1,0 +1,76 @@
+"""Honest trials on all the workers. What they give does not depend on how they are split."""
+
+import math
+from collections.abc import Mapping, Sequence
+from copy import deepcopy
+from typing import cast
+
+import numpy as np
+
+from ...agents.detectors.protocol import SelfScaling, Test
+from ...sim.arrays import Array
+from ..workers import Pool
+from .effort import CHEAP
+from .honest import HonestLoop, HonestTrials
+from .levels import Levels
+
+Tests = dict[int, Test]
+"""One detector's test, for each agent."""
+AllLevels = Sequence[dict[int, Levels]]
+"""By detector and agent."""
+
+
+def by_agent(detectors: Sequence[Tests]) -> dict[int, list[Test]]:
+    return {agent: [each[agent] for each in detectors] for agent in detectors[0]}
+
+
+def observe(trials: HonestTrials, count: int, samples: range, levels: AllLevels, pool: Pool) -> None:
+    """Give the `levels` of each detector and agent its statistics at some samples of so many trials."""
+    empty, kept = deepcopy(levels), len(levels) * len(levels[0]) * len(samples)
+    for part in trials.results(_observed, (samples, empty, count), count, kept, pool):
+        for all_agents, found in zip(levels, part, strict=True):
+            for agent, each in found.items():
+                all_agents[agent].merge(each)
+
+
+def _observed(trials: HonestTrials, batch: range, samples: range, empty: AllLevels, count: int) -> AllLevels:
+    simulation = trials.simulation(batch)
+    statistics = np.empty((len(empty[0]), len(empty), len(samples), len(batch)))
+    for step in simulation:
+        for records, agent in zip(statistics, simulation.agents.values(), strict=True):
+            if (sample := step - agent.controller.latency) in samples:
+                for record, running in zip(records, agent.tests, strict=True):
+                    record[sample - samples.start] = running.statistic
+    levels = [{agent: each.for_share(len(batch) / count) for agent, each in row.items()} for row in empty]
+    for records, number in zip(statistics, simulation.agents, strict=True):
+        for record, row in zip(records, levels, strict=True):
+            row[number].add(record)
+    return levels
+
+
+def fitted_scales(honest: HonestLoop, tests: Tests, pool: Pool) -> dict[int, Array]:
+    """Show detectors that scale their own scores some thousands of honest windows."""
+    first_test = next(iter(tests.values()))
+    if not isinstance(first_test.detector, SelfScaling):
+        return {}
+    steps, first = max(600, 10 * first_test.window), first_test.window + honest.network.longest_latency
+    count = int(np.clip(CHEAP / honest.loop.channels / steps / 5, 100, 1000))
+    every = steps // 40
+    looks = range(every * math.ceil(first / every), steps + honest.network.longest_latency, every)
+    parts = list(honest.trials("scores", by_agent([tests]), steps).results(_scores, (looks,), count, 0, pool))
+    scales = {}
+    for agent, test in tests.items():
+        scores = np.concatenate([part[agent] for part in parts], axis=2)
+        scales[agent] = cast(SelfScaling, test.detector).fit(np.hstack(list(scores)))
+    return scales
+
+
+def _scores(trials: HonestTrials, batch: range, looks: range) -> Mapping[int, Array]:
+    """Each agent's, as (looks, scores, trials)."""
+    simulation = trials.simulation(batch)
+    scores: dict[int, list[Array]] = {agent: [] for agent in trials.stage.tests}
+    for step in simulation:
+        if step in looks:
+            for number, agent in simulation.agents.items():
+                scores[number].append(np.array(cast(SelfScaling, agent.tests[0].detector).scores()))
+    return {agent: np.array(each) for agent, each in scores.items()}
