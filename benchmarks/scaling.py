@@ -1,6 +1,6 @@
 """How time and memory grow with cars, trials, duration and workers.
 
-    python benchmarks/scaling.py [cars] [full] [workers] [memory]
+    python benchmarks/scaling.py [cars] [workers] [memory]
 
 Each measurement is a process of its own, so that its peak memory is its own. It needs Linux or macOS.
 """
@@ -16,7 +16,7 @@ from statistics import median
 from typing import Any
 
 from threadpoolctl import threadpool_limits
-from wakemark.analysis import run, study
+from wakemark.analysis import study
 from wakemark.scenarios import Scenario, load
 from wakemark.scenarios.experiment import Draft
 
@@ -36,35 +36,23 @@ def alone(function: Callable[..., Any], *arguments: Any) -> Any:
         return pool.submit(function, *arguments).result()
 
 
-def _per_trial(size: int, kind: str) -> tuple[float, float]:
+def _per_trial(scenario: Scenario) -> tuple[float, float]:
     """Nanoseconds a trial-step and kilobytes a trial, in one full batch."""
-    keys = {"platoon": {"size": size}, "network": {"topology": "PF"}, "detector": {"kind": kind}}
-    scenario = Scenario(**keys, calibration={"precision": 0.15})
     with threadpool_limits(1):
-        trials = Draft(scenario).calibrate().batch_size
+        experiment = Draft(scenario).calibrate()
+        trials = experiment.batch_size
+        study(scenario, 2)
         seconds = median(timed(lambda: study(scenario, trials, workers=1).rates) for _ in range(3))
         tracemalloc.start()
-        study(scenario.set({"duration": 6}), trials, workers=1)
-    return seconds / trials / 1200 * 1e9, tracemalloc.get_traced_memory()[1] / trials / 1e3
+        study(scenario.set({"duration": 20}), trials, workers=1)
+    return seconds / trials / experiment.steps * 1e9, tracemalloc.get_traced_memory()[1] / trials / 1e3
 
 
 def cars() -> None:
-    for kind in "wishart", "innovation":
-        (ns, kb), (more_ns, more_kb) = (alone(_per_trial, size, kind) for size in (10, 100))
-        print(f"PF, {kind}, 10 then 100 cars: {ns:,.0f} and {more_ns:,.0f} ns a trial-step ({more_ns / ns:.1f} times),")
-        print(f"  {kb:,.0f} and {more_kb:,.0f} kB a trial ({more_kb / kb:.1f} times)")
-
-
-def _full_graph() -> str:
-    scenario = Scenario(platoon={"size": 50})
-    design, calibration = timed(lambda: Draft(scenario)), timed(lambda: Draft(scenario).calibrate())
-    running = timed(lambda: run(scenario).messages)
-    times = f"design {design:.0f} s, calibration {calibration:.0f} s, a run with its messages {running:.0f} s"
-    return f"50 cars, full graph: {times}; peak {peak_megabytes():,.0f} MB"
-
-
-def full() -> None:
-    print(alone(_full_graph))
+    road = load("road")
+    (ns, kb), (more_ns, more_kb) = (alone(_per_trial, road.set({"platoon.size": size})) for size in (10, 100))
+    print(f"road, 10 then 100 cars: {ns:,.0f} and {more_ns:,.0f} ns a trial-step ({more_ns / ns:.1f} times),")
+    print(f"  {kb:,.0f} and {more_kb:,.0f} kB a trial ({more_kb / kb:.1f} times)")
 
 
 def workers() -> None:
@@ -85,6 +73,6 @@ def memory() -> None:
 
 
 if __name__ == "__main__":
-    for measure in cars, full, workers, memory:
+    for measure in cars, workers, memory:
         if measure.__name__ in sys.argv or len(sys.argv) == 1:
             measure()

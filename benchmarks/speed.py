@@ -1,9 +1,10 @@
-"""The cost of one trial's step on one core, beside the noise floor and two other simulators.
+"""What a study costs on one core, as users run it, beside the noise floor and libsumo.
 
-    python benchmarks/speed.py [--sizes 3 10 50] [--rounds 5]
+    python benchmarks/speed.py [--rounds 5]
 
-The peers come with the `benchmark` extra, and run no detector. Every round times each contender once, so that
-a busy moment of the machine falls on all alike; the table gives medians.
+A study has the default 60 s trials and batches, its chance twins and its tables; its thresholds are known already.
+libsumo comes with the `benchmark` extra, and runs no detector. Every round times each contender once, so that a busy
+moment of the machine falls on all alike; the table gives medians.
 """
 
 import argparse
@@ -14,52 +15,49 @@ from statistics import median
 
 import numpy as np
 from peers import control_response, sumo_platoon
+from printed import table
 from threadpoolctl import threadpool_limits
 from wakemark.analysis import study
-from wakemark.scenarios import Scenario
+from wakemark.scenarios import Scenario, load
 from wakemark.scenarios.experiment import Draft
 
-DT, STEPS = 0.05, 6000
+TRIALS = 8192
 Job = Callable[[], int]
 """Does some work, and gives the number of trial-steps that it was."""
 
 
-def noise_floor(size: int) -> Job:
+def noise_floor() -> int:
     """NumPy draws a step's process noise, sensor noise and watermarks: 13 numbers for three cars."""
-    rng, out = np.random.default_rng(0), np.empty((5 * size - 2, 2000))
+    rng, out = np.random.default_rng(0), np.empty((13, 2000))
+    for _ in range(4000):
+        rng.standard_normal(out=out)
+    return 4000 * 2000
+
+
+def simulated(scenario: Scenario, trials: int = TRIALS) -> Job:
+    steps = Draft(scenario).calibrate().steps
+    study(scenario, 2)
 
     def job() -> int:
-        for _ in range(STEPS // size):
-            rng.standard_normal(out=out)
-        return STEPS // size * 2000
+        return steps * int(study(scenario, trials, workers=1).rates.trials[0])
 
     return job
 
 
-def simulated(scenario: Scenario, trials: int | None = None) -> Job:
-    """A whole study, from the scenario to the rates, after calibration. By default it is one full batch."""
-    trials = trials or Draft(scenario).calibrate().batch_size
-
-    def job() -> int:
-        return round((scenario.duration or 0) / DT) * int(study(scenario, trials, workers=1).rates.trials[0])
-
-    return job
-
-
-def contenders(size: int, detectors: list[str]) -> dict[str, Job]:
-    scenario = Scenario(
-        duration=STEPS * DT / (1 if size <= 10 else 4),
-        platoon={"size": size},
-        network={"topology": "full" if size == 3 else "PF"},
-        calibration={"precision": 0.1},
-    )
-    jobs = {"noise floor": noise_floor(size)}
-    jobs |= {f"wakemark, {kind}": simulated(scenario.set({"detector.kind": kind})) for kind in detectors}
-    jobs["wakemark, one trial"] = simulated(scenario, trials=1)
+def contenders() -> dict[tuple[int, str], Job]:
+    paper, drift = load("paper"), {"kind": "ramp", "sensor": 3, "channel": "gap", "rate": 0.2}
+    jobs = {
+        (3, "noise floor"): noise_floor,
+        (3, "`paper`, unattacked"): simulated(paper.set({"attack": []})),
+        (3, "`paper`, with its two attacks"): simulated(paper),
+        (3, "the same with `innovation`"): simulated(paper.set({"detector.kind": "innovation"})),
+        (3, "one trial of `paper`"): simulated(paper, 1),
+        (5, "`road`, with a drifting radar"): simulated(load("road").set({"attack": [drift]})),
+    }
     if find_spec("control"):
-        jobs["python-control"] = control_response(Draft(scenario).stages[0].loop, STEPS)
+        jobs[3, "python-control"] = control_response(Draft(paper).stages[0].loop, 6000)
     if find_spec("libsumo"):
-        jobs["libsumo"] = sumo_platoon(size, DT, STEPS)
+        jobs[5, "libsumo"] = sumo_platoon(5, 0.1, 6000)
     return jobs
 
 
@@ -71,18 +69,17 @@ def nanoseconds(job: Job) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--sizes", type=int, nargs="+", default=[3, 10, 50])
-    parser.add_argument("--detectors", nargs="+", default=["wishart", "innovation", "chi2", "cusum", "mewma"])
     parser.add_argument("--rounds", type=int, default=5)
-    options = parser.parse_args()
-    print("| Cars | What | ns a trial-step | Times the floor | Vehicle-steps a second |\n|---|---|---|---|---|")
-    for size in options.sizes:
-        jobs = contenders(size, options.detectors)
-        rounds = [{name: nanoseconds(job) for name, job in jobs.items()} for _ in range(options.rounds)]
-        for name in jobs:
-            cost = median(each[name] for each in rounds)
-            ratio = median(each[name] / each["noise floor"] for each in rounds)
-            print(f"| {size} | {name} | {cost:,.0f} | {ratio:,.1f} | {size * 1e9 / cost:,.0f} |", flush=True)
+    count, jobs = parser.parse_args().rounds, contenders()
+    rounds = [{key: nanoseconds(job) for key, job in jobs.items()} for _ in range(count)]
+
+    def row(cars: int, name: str) -> list[object]:
+        cost = median(each[cars, name] for each in rounds)
+        ratio = median(each[cars, name] / each[3, "noise floor"] for each in rounds)
+        return [name, cars, f"{cost:,.0f}", f"{ratio:,.1f}" if cars == 3 else "", cars * 1e3 / cost]
+
+    header = ["What", "Cars", "ns a trial-step", "Times the floor", "Million vehicle-steps a second"]
+    table(header, (row(*key) for key in jobs))
 
 
 if __name__ == "__main__":

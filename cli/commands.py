@@ -190,7 +190,8 @@ def cache(
         if clear:
             clear_cache()
         held = cache_summary()
-        words = f"{held['folder']} holds {held['entries']} entries: {held['bytes'] / 1e6:.1f} of {held['most_bytes'] / 1e6:g} MB."
+        size = f"{held['bytes'] / 1e6:.1f} of at most {held['most_bytes'] / 1e6:g} MB"
+        words = f"{held['folder']} holds {held['entries']} entries, in {size}."
         print(json.dumps(held) if as_json else words if held["folder"] else "The cache is off.")
 
 

@@ -59,7 +59,7 @@ def effort(honest: HonestLoop, window: int, rate: Rate, drives: int = 1) -> Effo
     if not rate.per_hour or settings.tail == "count":
         return counting_effort(honest, window, rate)
     bearable = PATIENCE / honest.loop.channels / drives
-    longest = min(max(2 * bearable, LEAST_WINDOWS * window), settings.max_samples)
+    longest = min(max(1.2 * bearable, LEAST_WINDOWS * window), settings.max_samples)
     if settings.precision is None and unit / COARSE**2 > bearable and unit >= 10 * window:
         if unit / ROUGH**2 <= longest:
             decisions = min(max(bearable, unit / ROUGH**2), longest)

@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -74,6 +74,8 @@ class _Search:
         """Two things show only in the statistics. If they are still growing when the trials end, trials as long as the
         run replace those. If they remember far more than a window, it takes more trials."""
         most, steps, aim = self._honest.settings.max_samples, max(600, 12 * self.window), needed.error
+        if needed.decisions > 5000 * steps and not self._learns:  # fewer starts, whose samples do not count
+            steps *= 2
         found = self._find(steps, needed, drive)
         slow = found.drifts and drive == "cruise" and not self._learns  # a learner's start is in every trial
         if slow:
@@ -96,7 +98,7 @@ class _Search:
         counted = rate.counted(steps - window + 1, window)
         count = math.ceil(needed.decisions / counted)
         alarms, windows = rate.alarms(count * counted, self._honest.loop.dt), count * counted / window
-        most = episodes_fitted(windows, alarms) if needed.modelled else alarms
+        most = episodes_fitted(windows) if needed.modelled else alarms
         levels = {agent: rate.levels(most, window) for agent in self._tests}
         trials = self._honest.trials("thresholds", by_agent([self._tests]), steps, None, drive)
         observe(trials, count, range(window - 1, steps), [levels], self._pool)
@@ -110,9 +112,8 @@ class _Search:
 
 
 def _modelled(levels: dict[int, Levels], windows: float, alarms: float, drifts: bool) -> _Found:
-    tails = {}
-    for agent, each in levels.items():
-        assert isinstance(each, EpisodeLevels)
-        tails[agent] = extrapolate(each.descending(), windows, alarms)
-    thresholds, errors = ({agent: tail[k] for agent, tail in tails.items()} for k in range(2))
+    samples = [cast(EpisodeLevels, each).descending() for each in levels.values()]
+    tails = dict(zip(levels, extrapolate(samples, windows, alarms), strict=True))
+    thresholds = {agent: tail.threshold for agent, tail in tails.items()}
+    errors = {agent: tail.error for agent, tail in tails.items()}
     return _Found(thresholds, {}, errors, drifts, all(tail.fits for tail in tails.values()))

@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
-from support import assert_at_alpha, attack, quick, series
+from support import attack, detectors, quick
 from wakemark.analysis import run, study
+from wakemark.scenarios.experiment import Experiment
 from wakemark.sim import WakemarkWarning
 
 
@@ -71,3 +72,27 @@ def test_a_study_warns_when_its_false_alarms_are_not_those_asked_for():
     with pytest.warns(WakemarkWarning, match="false_alarm_rate is 0.[34].* where 0.05 was asked for"):
         result = study(quick(duration=60, detector__kind=Ageing), 20)
     assert "does not fit this scenario" in words(result)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"network": {"loss": 0.2, "jitter": 0.1}, "detector": detectors("wishart", "innovation", "cusum")},
+        {
+            "platoon": {"model": "cacc", "positions": True},
+            "world.preset": "road",
+            "network": {"loss": 0.2, "topology": "BD"},
+            "watermark": {"spectrum": "band", "variance": 0.01},
+            "detector": detectors("robust", "chi2"),
+            "response.kind": "fallback",
+            "manoeuvre": [{"kind": "leave", "car": 3, "time": 5.0}],
+        },
+    ],
+    ids=["kinematic", "road"],
+)
+def test_a_twin_that_is_forked_equals_one_that_starts_again(keys, monkeypatch):
+    scenario = quick(attack=[attack("bias", sensor=2, spread=2.0)], **keys).set({"detector.threshold": 2.0})
+    forked = study(scenario, 37).trials
+    monkeypatch.setattr(Experiment, "last_honest_step", None)
+    assert forked.equals(study(scenario, 37).trials)
+    assert forked.chance_alarms.nunique() > 2

@@ -36,7 +36,8 @@ def test_false_alarms_per_hour_counts_episodes():
     assert result.agents.false_episodes.sum() == (result.events.kind == "alarm").sum() > 0
 
 
-def test_calibration_is_repeatable_ignores_the_seed_and_is_done_once_for_a_sweep(caplog):
+def test_calibration_is_repeatable_ignores_the_seed_and_is_done_once_for_a_sweep(caplog, monkeypatch):
+    monkeypatch.setenv("WAKEMARK_CACHE", "off")
     first = run(quick()).agents.threshold
     designs._recent.clear()
     caplog.clear()
