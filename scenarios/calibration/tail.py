@@ -2,7 +2,7 @@
 
 Let E be the logarithm of the honest windows that it takes to see one episode above the level u. The model is
 
-    du/dE = s (E + 2)^(θ − 1)
+    du/dE = s E^(θ − 1)
 
 which is a Gaussian tail for θ = ½, an exponential one for θ = 1, and a heavier one beyond. The k-th and the next
 highest episode then lie an exponential distance apart, with the mean (du/dE) / k, so s and θ have a plain likelihood.
@@ -17,7 +17,7 @@ from scipy import optimize, special
 from ...sim.arrays import Array
 from ...sim.errors import InputError
 
-SHIFT, LEAST_SHAPE, MOST_SHAPE = 2.0, 0.5, 4.0
+LEAST_SHAPE, MOST_SHAPE = 0.3, 4.0
 FEWEST = 300
 """The episodes that a fit needs."""
 MISFIT = 0.02
@@ -69,14 +69,14 @@ class _Fit:
             )
         ranks = np.arange(1, len(levels))
         self.levels, self._windows, self._slopes = levels, windows, -ranks * np.diff(levels)
-        self._logs = np.log(np.log(windows) - special.digamma(ranks + 0.5) + SHIFT)
+        self._logs = np.log(np.log(windows) - special.digamma(ranks + 0.5))
         self.shape = optimize.minimize_scalar(self._misfit, bounds=(LEAST_SHAPE, MOST_SHAPE), method="bounded").x
         self.shape_variance = 1 / (self._logs.var() * len(levels))
 
     def tail(self, alarms: float, shape: float, samples: float = 1) -> Tail:
         """With a `shape` that was found from so many independent `samples`."""
         levels, scale = self.levels, self._scale(shape)
-        first, aim = np.log(self._windows / np.array([len(levels), alarms])) + SHIFT
+        first, aim = np.log(self._windows / np.array([len(levels), alarms]))
         threshold = levels[-1] + scale / shape * (aim**shape - first**shape)
 
         way = np.linspace(first, aim, 200)
@@ -86,7 +86,7 @@ class _Fit:
 
         seen = np.array(CHECKED)
         reached = (first**shape + shape / scale * (levels[seen - 1] - levels[-1])) ** (1 / shape)
-        chance = special.gammainc(seen, self._windows * np.exp(SHIFT - reached))
+        chance = special.gammainc(seen, self._windows * np.exp(-reached))
         fits = np.minimum(chance, 1 - chance).min() > DOUBT
         return Tail(float(threshold), float(np.sqrt(variance + MISFIT**2 * (aim - first) ** 2)), bool(fits))
 

@@ -121,11 +121,13 @@ class Link:
         hops = [(send_phase(hop), deliver_phase(hop), origins) for hop, origins in self.hops.items()]
         cargo, receiver, radio = self.cargo if tapped else self._sender, self._receiver, self._radio
         for step in steps:
-            delay = radio.draw(step) if radio else None  # one frame a sample: its packets share their fate
+            delay = None
             for send, deliver, origins in hops:
                 if tapped:
                     yield clock.at(step, send)
                     cargo.update((origin, self._sender[origin]) for origin in origins)
                 yield clock.at(step, deliver)
+                if radio and delay is None:  # one frame a sample: its packets share their fate
+                    delay = radio.draw(step)
                 for origin in origins:
                     receiver[origin] = cargo[origin] if delay is None else cargo[origin].delayed(delay)

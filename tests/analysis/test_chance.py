@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import attack, detectors, quick
+from support import assert_at_alpha, attack, detectors, quick, series
 from wakemark.analysis import run, study
 from wakemark.scenarios.experiment import Experiment
 from wakemark.sim import WakemarkWarning
@@ -85,7 +85,7 @@ def test_a_study_warns_when_its_false_alarms_are_not_those_asked_for():
             "watermark": {"spectrum": "band", "variance": 0.01},
             "detector": detectors("robust", "chi2"),
             "response.kind": "fallback",
-            "manoeuvre": [{"kind": "leave", "car": 3, "time": 5.0}],
+            "manoeuvre": [{"kind": "leave", "car": 3, "time": 8.0}],
         },
     ],
     ids=["kinematic", "road"],

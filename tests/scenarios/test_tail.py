@@ -17,7 +17,11 @@ def highest(law, seed):
     return law.isf(np.cumsum(np.random.default_rng(seed).exponential(size=10_000)) / WINDOWS)
 
 
-@pytest.mark.parametrize("law", [stats.norm(), stats.expon(), stats.chi2(20), stats.weibull_min(0.7)], ids=str)
+@pytest.mark.parametrize(
+    "law",
+    [stats.norm(), stats.expon(), stats.chi2(20), stats.weibull_min(0.7)],
+    ids=["normal", "exponential", "chi2", "heavy"],
+)
 def test_the_rate_is_right_and_its_error_is_honest(law):
     tails = [each for k in range(40) for each in extrapolate([highest(law, 3 * k + j) for j in range(3)], WINDOWS, 1.0)]
     misses = np.log([law.sf(tail.threshold) * WINDOWS for tail in tails])
