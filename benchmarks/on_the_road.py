@@ -16,6 +16,7 @@ import pandas as pd
 from printed import keys_of, span, table
 from wakemark.analysis import study
 from wakemark.scenarios import Scenario, load
+from wakemark.scenarios.keys.resolve import resolve
 
 ROAD = load("road")
 RADAR, EVERY_SENSOR = {"sensor": 3, "channel": "gap"}, {"sensor": "all", "seamless": True}
@@ -42,7 +43,7 @@ def drives(data: Path) -> None:
         scenario = ROAD.set(keys | {"duration": 600})
         if leader:
             scenario = scenario.set({"duration": None, "leader": leader | {"trace": data / leader["trace"]}})
-        seconds = study(scenario, 1).trials.honest_time[0]
+        seconds = resolve(scenario).duration
         result = study(scenario, round(HOURS * 3600 / seconds))
         trials, rates = result.trials, result.rates
         loud = (trials.false_alarms > trials.honest_decisions / 10).groupby(trials.agent).mean().max()

@@ -1,5 +1,6 @@
 """The commands. Each imports what it needs when it runs, so that `--help` is quick."""
 
+import gc
 import json
 import sys
 from pathlib import Path
@@ -212,4 +213,8 @@ def main() -> None:
     for stream in sys.stdout, sys.stderr:
         if hasattr(stream, "reconfigure"):  # a console in a legacy code page cannot show every name
             stream.reconfigure(errors="replace")
-    app(prog_name="wakemark")
+    gc.set_threshold(200_000)  # the libraries that a command imports make as many objects, and none is garbage
+    try:
+        app(prog_name="wakemark")
+    finally:
+        gc.freeze()  # which spares a last collection on the way out

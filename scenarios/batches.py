@@ -2,19 +2,20 @@
 
 from collections.abc import Sequence
 
+from ..agents.loops.cacc_loop import CaccLoop
 from .simulation import Stage
 
-ENOUGH, MOST = 2000, 6000
-"""Trials that hide most of Python's overhead, and all of it."""
-CACHED, MEMORY = 100e6, 500e6
+ENOUGH, MOST, MOST_CACC = 2000, 3000, 8500
+"""Trials that hide most of Python's overhead, and as much as is worth hiding. A CACC car's step has far more of it."""
+CACHED, MEMORY = 150e6, 600e6
 """The bytes past which a batch loses more in the caches than it gains in overhead, and those it may never pass."""
 
 
 def batch_size(stages: Sequence[Stage], extra_values: int = 0, copies: int = 1) -> int:
     """The batch that fits in memory so many times, where a trial also keeps `extra_values` numbers of its caller's."""
     size = 8 * (max(map(values_kept, stages)) + extra_values)
-    fastest = CACHED // size // 1000 * 1000  # not a power of two, whose rows would compete for the same cache sets
-    return int(max(1, min(max(fastest, ENOUGH), MOST, MEMORY // (copies * size))))
+    most = MOST_CACC if isinstance(stages[0].loop, CaccLoop) else MOST
+    return int(max(1, min(max(CACHED // size, ENOUGH), most, MEMORY // (copies * size))))
 
 
 def values_kept(stage: Stage) -> int:

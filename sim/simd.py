@@ -74,6 +74,7 @@ class _Model(models.PrimitiveModel):
         super().__init__(manager, held, kinds[held.kind])
 
 
+_intrinsic: Callable[..., Any] = intrinsic  # Numba supplies each one's first argument, which type checkers miss
 _PACK, _MASK = _Held("pack"), _Held("mask")
 
 
@@ -123,13 +124,13 @@ _operator(operator.or_, _MASK, _MASK, ir.IRBuilder.or_)
 _operator(operator.and_, _MASK, _MASK, ir.IRBuilder.and_)
 
 
-@intrinsic
+@_intrinsic
 def pack(_: Any, number: Any) -> Any:
     """The same number in every trial."""
     return _function(_PACK, lambda builder, a: a)(number)
 
 
-@intrinsic
+@_intrinsic
 def some(_: Any, mask: Any) -> Any:
     """Whether it holds in any trial."""
     bits = ir.IntType(WIDTH)
@@ -138,33 +139,33 @@ def some(_: Any, mask: Any) -> Any:
     )
 
 
-@intrinsic
+@_intrinsic
 def where(_: Any, mask: Any, yes: Any, no: Any) -> Any:
     return _function(_PACK, ir.IRBuilder.select)(mask, yes, no)
 
 
-@intrinsic
+@_intrinsic
 def minimum(_: Any, a: Any, b: Any) -> Any:
     return _function(_PACK, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", b, a), b, a))(a, b)
 
 
-@intrinsic
+@_intrinsic
 def maximum(_: Any, a: Any, b: Any) -> Any:
     return _function(_PACK, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", b, a), b, a))(a, b)
 
 
-@intrinsic
+@_intrinsic
 def sqrt(_: Any, a: Any) -> Any:
     return _function(_PACK, lambda builder, a: _llvm(builder, f"sqrt.v{WIDTH}f64", _NUMBERS, a))(a)
 
 
-@intrinsic
+@_intrinsic
 def multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
     """a · b + c, in one step if the processor has it."""
     return _function(_PACK, lambda builder, *abc: _llvm(builder, f"fmuladd.v{WIDTH}f64", _NUMBERS, *abc))(a, b, c)
 
 
-@intrinsic
+@_intrinsic
 def _binade(_: Any, a: Any) -> Any:
     """The whole k and the m between √½ and √2 for which a = 2ᵏ m."""
     result = types.UniTuple(_PACK, 2)
@@ -207,7 +208,7 @@ def _opened(context: Any, builder: Any, signature: Any, values: Any) -> tuple[An
     return number, builder.bitcast(array.data, _BYTE.as_pointer()), shape, strides
 
 
-@intrinsic
+@_intrinsic
 def block(_: Any, state: Any, number: Any) -> Any:
     """One of some `blocks`: its fields as attributes, or its rows by index."""
     is_record = isinstance(state.dtype, types.Record)
@@ -220,7 +221,7 @@ def block(_: Any, state: Any, number: Any) -> Any:
     return _Held("record" if is_record else "block", state.dtype)(state, number), lower
 
 
-@intrinsic
+@_intrinsic
 def columns(_: Any, signal: Any, number: Any) -> Any:
     """One pack of a signal's trials, by row; a vector has the one row 0. Beyond the last trial, it reads 0."""
     if signal.layout != "C":

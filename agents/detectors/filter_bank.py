@@ -39,8 +39,10 @@ class FilterBank:
 
     def __init__(self, view: View, hypotheses: Sequence[Hypothesis]) -> None:
         hypotheses = list(dict.fromkeys(hypotheses))
-        predictors = [view.predictor(sources, view.agent if told else None) for sources, told in hypotheses]
-        predictors = [_modal(_reduced(each, view.watermark)) for each in predictors]
+        for sources, told in (each for each in hypotheses if each not in view.filters):
+            full = view.predictor(sources, view.agent if told else None)
+            view.filters[sources, told] = _modal(_reduced(full, view.watermark))
+        predictors = [view.filters[each] for each in hypotheses]
         read = [np.r_[tuple(view.rows[source] for source in sources)] for sources, _ in hypotheses]
         ends = np.cumsum([len(rows) for rows in read])
         self.rows = {key: slice(end - len(rows), end) for key, rows, end in zip(hypotheses, read, ends, strict=True)}

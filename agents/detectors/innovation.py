@@ -109,7 +109,9 @@ def _independence(view: View) -> Iterator[tuple[int, Hypothesis, list[Hypothesis
     sources = view.sources
     closeness = np.zeros((len(sources), len(sources)))
     if len(sources) > _WITNESSES + 1:
-        _, _, C, K, covariance = view.predictor(sources, view.agent)
+        if (sources, None) not in view.filters:
+            view.filters[sources, None] = view.predictor(sources, view.agent)
+        _, _, C, K, covariance = view.filters[sources, None]
         W = whitener(covariance)
         starts = [rows.start for rows in view.rows.values()]
         closeness = np.add.reduceat(np.add.reduceat((W @ C @ K @ np.linalg.inv(W)) ** 2, starts), starts, axis=1)

@@ -57,6 +57,7 @@ class SignalModel:
     sensor_noise: Array
     rows: dict[int, slice]
     _projections: dict[tuple[int, ...], tuple[Array, ...]] = field(default_factory=dict, init=False)
+    _predictors: dict[Any, Predictor] = field(default_factory=dict, init=False)
 
     @cached_property
     def powers(self) -> list[Array]:
@@ -90,6 +91,11 @@ class SignalModel:
 
     def predictor(self, sources: tuple[int, ...], known: int | None) -> Predictor:
         """The steady-state Kalman predictor of some sources. Every watermark but that of `known` is noise."""
+        if (sources, known) not in self._predictors:
+            self._predictors[sources, known] = self._solve(sources, known)
+        return self._predictors[sources, known]
+
+    def _solve(self, sources: tuple[int, ...], known: int | None) -> Predictor:
         shrink, grow, A, Q = self._project(sources)
         rows = self._rows(sources)
         C, Z = self.C[rows] @ grow, self.sensor_noise[np.ix_(rows, rows)]

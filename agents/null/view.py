@@ -1,7 +1,7 @@
 """All that a detector is told: the public model once, and a sample at every step."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -77,6 +77,9 @@ class View:
     """The Kalman predictor of some sources' deviations, given the number of the agent whose watermark is known."""
     lane: Lane | None = None
     """For a car."""
+    filters: dict[tuple[tuple[int, ...], bool | None], Predictor] = field(default_factory=dict, init=False, repr=False)
+    """The predictors that built-in detectors have made so far: by sources, and whether a compact one is told the
+    watermark, or None for the full one."""
 
     @cached_property
     def rows(self) -> dict[int, slice]:

@@ -37,7 +37,7 @@ def _all_the_same(scenario: Scenario) -> bool:
     return not by_car and not scenario.network.changed("edges", "link", "sharing")
 
 
-def _places(network: Network) -> dict[int, tuple[tuple[bool, ...], ...]]:
+def _places(network: Network) -> dict[int, tuple[tuple[bool, bool, bool], ...]]:
     """What each car hears: for each source, whether it is the car itself, leads, and follows the source before."""
     order = {car: place for place, car in enumerate(network.graph)}
     places = {}

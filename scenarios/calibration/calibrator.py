@@ -26,6 +26,7 @@ from .drives import STEADY, VARIED
 from .effort import Effort, counting_effort, effort
 from .fixed_point import allow_for, with_thresholds
 from .honest import HonestLoop
+from .kept_filters import built_tests
 from .observing import Tests, fitted_scales
 from .thresholds import LONGEST, calibrate
 
@@ -97,7 +98,8 @@ class Calibrator:
         def built(loop: HonestLoop) -> Tests:
             kept, key = self._memory(loop, plugins), (loop, detector, *map(id, plugins))
             if key not in kept:
-                kept[key] = spec.tests(loop.views_for(spec.reads_messages))
+                views, cache = loop.views_for(spec.reads_messages), Cache() if plugins else loop.cache
+                kept[key] = built_tests(spec, views, cache, f"filters {detector}")
             return kept[key]
 
         def scaled(loop: HonestLoop, owners: dict[int, int]) -> Tests:

@@ -26,8 +26,8 @@ from ..workers import Pool
 from .drives import drive_speed
 
 T = TypeVar("T")
-LEAST_SHARE = 500
-"""With fewer trials than this, a worker spends its time on Python's overhead, which does not divide."""
+OVERHEAD = 1500
+"""Python's overhead for one agent's step, in residual values. It does not divide among workers."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +45,10 @@ class HonestTrials:
         self, function: Callable[..., T], arguments: tuple[Any, ...], count: int, kept: int, pool: Pool
     ) -> Iterator[T]:
         """`function(self, batch, *arguments)` for the batches of `count` trials, in order. It keeps `kept` numbers."""
-        pool = pool.worth(count * len(self.stage.steps) * self.stage.loop.channels)
-        batches = split(range(count), batch_size([self.stage], kept), min(pool.size, max(count // LEAST_SHARE, 1)))
+        loop = self.stage.loop
+        pool = pool.worth(count * len(self.stage.steps) * loop.channels)
+        useful = max(count * loop.channels // (OVERHEAD * len(loop.models)), 1)
+        batches = split(range(count), batch_size([self.stage], kept), min(pool.size, useful))
         tasks = [(batch, function, (self, batch, *arguments)) for batch in batches]
         with progress_bar("Calibration", count, 0, None if len(tasks) > 1 and pool.progress else False) as advance:
             for batch, result in (pool if len(tasks) > 1 else Pool()).ordered_results(tasks):

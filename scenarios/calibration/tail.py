@@ -12,12 +12,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from ...sim.arrays import Array
 from ...sim.errors import InputError
 
-LEAST_SHAPE, MOST_SHAPE = 0.3, 4.0
+SHAPES = np.arange(0.3, 4, 0.005)
 FEWEST = 300
 """The episodes that a fit needs."""
 MISFIT = 0.02
@@ -70,7 +70,7 @@ class _Fit:
         ranks = np.arange(1, len(levels))
         self.levels, self._windows, self._slopes = levels, windows, -ranks * np.diff(levels)
         self._logs = np.log(np.log(windows) - special.digamma(ranks + 0.5))
-        self.shape = optimize.minimize_scalar(self._misfit, bounds=(LEAST_SHAPE, MOST_SHAPE), method="bounded").x
+        self.shape = min(SHAPES, key=self._misfit)
         self.shape_variance = 1 / (self._logs.var() * len(levels))
 
     def tail(self, alarms: float, shape: float, samples: float = 1) -> Tail:

@@ -2,7 +2,9 @@
 
 import json
 import logging
+import warnings
 from concurrent.futures import ThreadPoolExecutor
+from itertools import cycle
 
 import numpy as np
 import pytest
@@ -40,7 +42,7 @@ def test_a_result_is_the_same_with_the_cache_without_it_and_with_a_damaged_or_un
 
     files = sorted(folder.iterdir())
     contents = [path.read_bytes() for path in files]
-    for path, damaged in zip(files, [b"", contents[1][:300], contents[3], b"x" * 999], strict=True):
+    for path, damaged in zip(files, cycle([b"", contents[1][:300], contents[3], b"x" * 999]), strict=False):
         path.write_bytes(damaged)
     repaired, steps = anew(SCENARIO, caplog)
     assert repaired.equals(first) and "Calibrating wishart" in steps
@@ -76,8 +78,6 @@ def test_nothing_that_rests_on_a_plugin_is_kept(folder):
 
 def test_an_entry_repeats_its_warnings(folder):
     def compute():
-        import warnings
-
         warnings.warn("rough", WakemarkWarning, stacklevel=1)
         return {"x": np.ones(2)}
 
