@@ -65,7 +65,7 @@ class Tally:
         self._settled = first.handover + first.latency - first.settling
         """The step from which the observers have settled."""
 
-    def update(self, simulation: Simulation, step: int, attacked: Array | None) -> None:
+    def update(self, simulation: Simulation, step: int, attacked: Array | None, blames: bool = True) -> None:
         """`attacked` marks the trials in which an attack is on, or would be in a chance twin. None means no attacks."""
         if attacked is not None:
             self._follow_attacks(attacked, step)
@@ -82,10 +82,10 @@ class Tally:
                 if test not in self._places:
                     self._places[test] = np.searchsorted(self._sources[number], test.view.sources)
                 timing = step, test.window, self._known[key] >= test.window, self.onset, streak
-                blame = running.evidence, self._places[test], self._votes[key]
+                blame = running.evidence, self._places[test][: None if blames else 0], self._votes[key]
                 _count(running.statistic, test.threshold, *timing, *blame, self._counts[key])
                 self._known[key] += 1
-                if running.naming:
+                if running.naming and blames:
                     self._blame[key].update(running, step, self.onset, streak)
 
     def streak(self, age: int) -> Array:

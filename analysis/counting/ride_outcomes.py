@@ -22,6 +22,12 @@ class Outcomes:
     def update(self, platoon: Platoon, step: int) -> None:
         _add(step, np.array(platoon.cars), *platoon.motion(step), self._driven, self._followed, self._sums)
 
+    def note_collisions(self, platoon: Platoon, step: int) -> None:
+        """All that is needed of a chance twin."""
+        for car, gap in zip(platoon.cars[1:], platoon.gaps(step), strict=True):
+            if gap.min() <= 0:
+                np.minimum(self._sums[car, _CRASH], step, out=self._sums[car, _CRASH], where=gap <= 0)
+
     def collision(self, car: int | None = None) -> Array:
         """The step at which a car, or else any car, first ran into the one ahead."""
         return self._sums[:, _CRASH].min(axis=0) if car is None else self._sums[car, _CRASH]

@@ -33,16 +33,15 @@ class Summary:
         self._wary = {agent: np.zeros(len(trials), dtype=int) for agent in experiment.agents}
         self._fork: tuple[Summary, Simulation] | None = None
 
-    def update(self, simulation: Simulation, step: int, onsets: list[Array] | None = None) -> None:
-        """A chance twin is given the `onsets` of the attacks that it lacks."""
-        self._onsets = simulation.onsets if onsets is None else onsets
+    def update(self, simulation: Simulation, step: int) -> None:
+        self._onsets = simulation.onsets
         self.tally.update(simulation, step, self._experiment.attacked(simulation.stage, step, self._onsets))
         if isinstance(simulation.plant, Platoon):
             self.outcomes.update(simulation.plant, step)
         if simulation.stage.response:
             for number, agent in simulation.agents.items():
                 self._wary[number] += agent.action is not None and agent.action.wary
-        if step == self._experiment.last_honest_step and onsets is None:
+        if step == self._experiment.last_honest_step:
             self._fork = forked(self), simulation.fork()
 
     def table(self) -> pd.DataFrame:
@@ -76,7 +75,9 @@ class Summary:
         twin, simulation = self._fork or (Summary(experiment, trials), experiment.simulate(trials, attacked=False))
         self._fork = None
         for step in simulation:
-            twin.update(simulation, step, self._onsets)
+            twin.tally.update(simulation, step, experiment.attacked(simulation.stage, step, self._onsets), blames=False)
+            if isinstance(simulation.plant, Platoon):
+                twin.outcomes.note_collisions(simulation.plant, step)
         return twin
 
     def _detections(self, agent: int, detector: str, twin: Tally) -> dict[str, Array]:

@@ -125,6 +125,9 @@ class CaccPlatoon(Platoon):
         speed, gap, acceleration = self.state
         return Motion(speed, gap, gap - self.wanted_gaps(step, speed), acceleration)
 
+    def gaps(self, step: int) -> Array:
+        return self.state[1, 1:]
+
     def positions(self, step: int) -> Array:
         if self._positions is None:
             self._positions = self.state[1] + self._lengths_ahead

@@ -82,6 +82,9 @@ class KinematicPlatoon(LinearPlant, Platoon):
                 motion.acceleration[place] = self._acceleration[place]
         return motion
 
+    def gaps(self, step: int) -> Array:
+        return self.wanted_gaps(step, self.state)[1:] - self.state[1::2]
+
     def wanted_gaps(self, step: int, speed: Array) -> Array:
         return self._planned_motion(step).reshape(4, -1, 1)[1]
 

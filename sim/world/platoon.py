@@ -42,6 +42,10 @@ class Platoon(Plant):
     def place(self, step: int, speed: Array, gap: Array, acceleration: Array) -> None:
         """Put the cars in a state."""
 
+    def gaps(self, step: int) -> Array:
+        """Those of the followers."""
+        return self.motion(step).gap[1:]
+
     def positions(self, step: int) -> Array:
         """The position of each car's front bumper."""
         behind = np.cumsum(self.motion(step).gap + np.r_[0, self.lengths[:-1]][:, None], axis=0)
