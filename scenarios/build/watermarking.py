@@ -24,8 +24,9 @@ Build = Callable[[dict[int, Array] | None], Loop]
 Ride = Callable[[Loop], dict[int, float]]
 """The RMS acceleration that a loop's watermarks give each car."""
 
-RIDE_MARGIN = 0.97
-"""A ride is measured to about 1%, and should not be rougher than asked."""
+RIDE_MARGIN = 0.945
+"""A ride should not be rougher than asked. It is measured to about 1%, and filters that expect a watermark pass on a
+little more noise."""
 MOST_LIKENESS = 0.5
 _OWN_KEYS = {"band": "band", "memory": "optimal", "numerator": "filter", "denominator": "filter"}
 

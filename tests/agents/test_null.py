@@ -6,7 +6,7 @@ import pytest
 from scipy import linalg
 from support import SHARED, Paper, needs_shared, quick, radius
 from wakemark.agents.detectors.filter_bank import FilterBank
-from wakemark.agents.null.moments import Moments
+from wakemark.agents.null.moments import Moments, with_moments
 from wakemark.analysis import check
 from wakemark.scenarios import load
 from wakemark.scenarios.experiment import Draft
@@ -52,6 +52,7 @@ def listen(scenario, make_listener, trials=1000):
     steps = simulation.all_steps()
     next(steps)
     for number, agent in simulation.agents.items():
+        agent.controller.gives_residuals = True
         agent.tests = [Tap(make_listener(stage.loop.views[number]))]
     for _ in steps:
         pass
@@ -73,7 +74,9 @@ def test_a_long_simulation_finds_the_same_covariances(keys):
     for agent, view in views.items():
         for source, R in view.R.items():
             scale = np.sqrt(np.outer(np.diag(R), np.diag(R)))
-            assert np.abs((moments[agent].view().R[source] - R) / scale).max() < 5 * np.sqrt(3 / 200_000)
+            assert np.abs((with_moments(view, *moments[agent].means()).R[source] - R) / scale).max() < 5 * np.sqrt(
+                3 / 200_000
+            )
 
 
 @pytest.mark.parametrize("keys", LOOPS.values(), ids=LOOPS)
@@ -94,7 +97,7 @@ def test_innovations_are_white(keys):
 def test_the_filters_far_down_a_platoon_are_no_larger_and_still_whiten():
     views = Draft(quick(platoon__size=40, network__topology="PF")).stages[0].loop.views
     near, far = (FilterBank(views[car], [(views[car].sources, True)]) for car in (5, 40))
-    assert far._sizes[1] <= near._sizes[1] + 2
+    assert far.state_size <= near.state_size + 4
     A, B, C, K, covariance = views[40].predictor(views[40].sources, 40)
     rng, x, errors = np.random.default_rng(0), np.zeros((len(A), 200)), []
     far.start(200)

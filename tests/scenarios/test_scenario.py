@@ -69,7 +69,7 @@ BAD = [
     ({"platoon.size": 300}, "above the limit"),
     ({"platoon.dt": float("nan")}, "platoon.dt = nan"),
     ({"duration": 1e8}, "samples; it must be"),
-    ({"detector.false_alarms_per_hour": 1e-3}, "calibration cannot support"),
+    ({"detector.false_alarms_per_hour": 1e-4}, "calibration cannot support"),
     ({"detector": [{}, {}]}, "two detectors are named"),
     ({"manoeuvre": [{"kind": "leave", "car": 7, "time": 3}]}, "one of the cars"),
     ({"leader.trace": "nowhere.csv"}, "no file"),

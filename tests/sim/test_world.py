@@ -213,6 +213,7 @@ def test_an_agent_reaches_none_of_the_worlds_numbers(model):
             pending += [item.base] if isinstance(item, np.ndarray) else []
     assert not [item for item in found.values() if isinstance(item, Departures | Draws | Range | Sensor | Load)]
     numbers = [np.ravel(item) for item in found.values() if isinstance(item, float | np.ndarray)]
+    numbers = [np.ravel(each[name]) for each in numbers for name in each.dtype.names or [...]]
     drawn = simulation.draws("speed_scale", 2, 1)[0]
     assert len(numbers) > 100
     assert not np.isin([*secrets.values(), 1.00111, 1.00222, 0.00777, drawn], np.concatenate(numbers)).any()

@@ -11,7 +11,7 @@ from ....sim.simd import WIDTH, block, blocks, columns, maximum, packed
 from ...null import Sample, View
 from ..sliding import or_all
 from .listening import Listening
-from .reports import QUANTITIES, Report
+from .testimony import QUANTITIES, Report
 from .witnesses import Closing, Name, Noise, Obedience, Odometry, Presence, Ranging, Witness
 
 SURE = 10.0

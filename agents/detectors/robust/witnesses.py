@@ -13,7 +13,7 @@ from ....sim.arrays import Array
 from ....sim.simd import block, blocks, clamp, maximum, pack, packed, where
 from ...null.view import Lane
 from .balance import Balance, Nuisance, predict, weigh
-from .reports import Report
+from .testimony import Report
 
 Name = tuple[int, str]
 Reports = Mapping[int, Report]
