@@ -27,8 +27,9 @@ _DESIGN = np.dtype([("sections", float, (2, 6)), ("share", float), ("weight", fl
 SLOW_LAG = 0.35
 ALLOWANCE = 0.55
 """The watermark counts as absent if less than 1 − this share of it is there."""
-EMPHASIS = 1.25
-"""The ratios are weighted up, so that this witness gets about half of the false alarms."""
+EMPHASIS, EMPHASIS_UNANNOUNCED = 1.25, 0.85
+"""The ratios are weighted up, so that this witness gets about half of the false alarms. Where a log has no intentions
+they are weighted down: a real car's own control is then noise too, and comes in bursts that no simulated drive has."""
 QUIET, SKEW = 1e-3, 1.5
 """A real car's band is never taken to be quieter than this, in (m/s²)²/Hz; and a power's mean over its median."""
 RECOVERY = 2.0
@@ -129,7 +130,8 @@ def _listen(
             information += precision * mark * mark
             _learn(band, state.sum, residual, precision, dt)
         fading = 1 - dt / 30 * (1 - awake)
-        total = minimum(maximum(state.sum * fading + EMPHASIS * ratio, 0), 25)  # so it falls silent after an attack
+        total = state.sum * fading + (EMPHASIS if announced else EMPHASIS_UNANNOUNCED) * ratio
+        total = minimum(maximum(total, 0), 25)  # capped, so that it falls silent soon after an attack ends
         state.heard += (1 - ALLOWANCE) / 5 * information - dt / 5 * state.heard
         state.sum = block(scores, b)[row] = total
         columns(blind, b)[0] = where(state.heard < FAINTEST, 1, 1 - awake)
