@@ -27,7 +27,7 @@ _DESIGN = np.dtype([("sections", float, (2, 6)), ("share", float), ("weight", fl
 SLOW_LAG = 0.35
 ALLOWANCE = 0.55
 """The watermark counts as absent if less than 1 − this share of it is there."""
-EMPHASIS, EMPHASIS_UNANNOUNCED = 1.25, 0.85
+EMPHASIS, EMPHASIS_UNANNOUNCED = 1.25, 0.7
 """The ratios are weighted up, so that this witness gets about half of the false alarms. Where a log has no intentions
 they are weighted down: a real car's own control is then noise too, and comes in bursts that no simulated drive has."""
 QUIET, SKEW = 1e-3, 1.5
