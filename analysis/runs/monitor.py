@@ -16,7 +16,7 @@ from ...agents.responses.responder import Responder
 from ...agents.subcontroller import Subcontroller
 from ...scenarios.experiment import Draft
 from ...scenarios.files.log import read_log
-from ...scenarios.files.table import DataTable
+from ...scenarios.files.opening import open_table
 from ...scenarios.keys.resolve import as_data, identity
 from ...scenarios.keys.scenario import ScenarioLike, load
 from ...sim.clock import to_steps
@@ -117,7 +117,7 @@ def detect(
     `time` names its time column, if the header leaves a doubt. An `honest` log of the same car sets the noise model.
     """
     draft = _draft(scenario if honest is None else with_noise_of(scenario, honest, agent, time), agent)
-    table, dt = DataTable(Path(log)), draft.stages[0].loop.dt
+    table, dt = open_table(Path(log)), draft.stages[0].loop.dt
     needed = [name for name in _all_columns(draft, agent) if name.lower() in table.bare_names]
     delays = [f"delay_{source}" for source in draft.stages[0].loop.models[agent].rows]
     steps, columns = read_log(table, needed, delays, dt, draft.scenario.duration or 0, time)

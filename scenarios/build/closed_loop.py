@@ -6,7 +6,7 @@ from dataclasses import fields, replace
 import numpy as np
 
 from ...agents.design.platoon_gains import PAPER_K, PAPER_L, neighbour_law
-from ...agents.design.synthesis import synthesise
+from ...agents.design.synthesis import Choices, Sources, synthesise
 from ...agents.estimators.convoy import Convoy
 from ...agents.laws.pilot import Law
 from ...agents.laws.ploeg import DegradedCacc
@@ -15,6 +15,7 @@ from ...agents.loops.loop import LinearLoop, Loop
 from ...sim.arrays import Array
 from ...sim.errors import InputError, WakemarkWarning
 from ...sim.network.links import Network
+from ...sim.system import System
 from ...sim.world.cars import Receiver, Vehicle
 from ...sim.world.kinematic import kinematic_system
 from ..keys.resolve import needs_cacc
@@ -22,6 +23,7 @@ from ..keys.scenario import Scenario
 from .formation import Fleet
 from .linear_system import build_system, design_choices
 from .rooms import cruise_plan
+from .slips import looks_continuous, wrong_signs
 
 MOST_QUEUED = 50
 """The samples of an actuator delay that the model knows. Each is a state of every filter."""
@@ -38,8 +40,14 @@ def build_loop(scenario: Scenario, network: Network, watermarks: dict[int, Array
             system = replace(
                 system, parts={i: replace(part, watermark=watermarks[i]) for i, part in system.parts.items()}
             )
-        choices = design_choices(scenario.design, system, scenario.plant.agent)
-        return LinearLoop(*synthesise(system, sources, choices), GIVEN)
+        choices, doubt = (
+            design_choices(scenario.design, system, scenario.plant.agent),
+            looks_continuous(scenario.plant, system),
+        )
+        loop = _synthesised(system, sources, choices, GIVEN, doubt=doubt)
+        if doubt:
+            warnings.warn(f"{doubt}.", WakemarkWarning, stacklevel=2)
+        return loop
     fleet = Fleet(scenario)
     variances = {car: watermarks[car].item() if watermarks else float(fleet.watermark[car]) for car in sources}
     if scenario.platoon.model == "cacc":
@@ -94,4 +102,21 @@ def _kinematic(scenario: Scenario, sources: dict[int, tuple[int, ...]], watermar
     if as_in_paper and not design.changed("observer", "L"):
         choices, name = replace(choices, L={car: PAPER_L[:, columns] for car, columns in system.outputs.items()}), PAPER
     lengths = np.array([fleet["length"][car] for car in sources])
-    return LinearLoop(*synthesise(system, sources, choices), name, lengths)
+    return _synthesised(system, sources, choices, name, lengths)
+
+
+def _synthesised(
+    system: System,
+    sources: Sources,
+    choices: Choices,
+    name: str,
+    lengths: Array | None = None,
+    doubt: str | None = None,
+) -> Loop:
+    """Where a likely slip explains a failure, its cure replaces the general one."""
+    try:
+        return LinearLoop(*synthesise(system, sources, choices), name, lengths)
+    except InputError as error:
+        if cures := [*filter(None, [doubt]), *wrong_signs(system, choices)]:
+            raise InputError("; ".join([str(error).rpartition("; ")[0] or str(error), *cures])) from None
+        raise

@@ -20,6 +20,10 @@ def build_system(plant: schema.Plant, watermark: schema.Watermark) -> System:
     p = len(A)
     if p > MAX_STATES:
         raise InputError(f"plant.A has {p} states, above the limit of {MAX_STATES}; reduce the model first")
+    if plant.D is not None and matrix(plant.D, "plant.D").any():
+        raise InputError(
+            "plant.D must be zero, since sensors here cannot see the inputs directly; give the outputs a fast lag"
+        )
     A, hold = discretised(plant, matrix(plant.A, "plant.A", p, p), "plant.A")
     variances = per_agent(watermark.variance, len(plant.agent), "watermark.variance")
     parts = {}
@@ -39,13 +43,22 @@ def build_system(plant: schema.Plant, watermark: schema.Watermark) -> System:
 def discretised(plant: schema.Plant, A: Array, key: str) -> tuple[Array, Array]:
     """A over one sample, and what turns the plant's B into that over one sample: a zero-order hold."""
     p = len(A)
+    inverse = np.eye(p)
+    if plant.E is not None:
+        E = matrix(plant.E * inverse if is_number(plant.E) else plant.E, "plant.E", p, p)
+        if np.linalg.cond(E) > 1e12:
+            raise InputError(
+                "plant.E is singular; eliminate the algebraic equations first, as MATLAB's ss(sys, 'explicit') does"
+            )
+        inverse = np.linalg.inv(E)
+        A = inverse @ A
     if not plant.continuous:
-        return A, np.eye(p)
+        return A, inverse
     with np.errstate(all="ignore"):
         A, hold = np.hsplit(expm(np.block([[A, np.eye(p)], [np.zeros((p, 2 * p))]]) * plant.dt)[:p], 2)
     if not np.abs(A).max() < 1e30:
         raise InputError(f"{key} grows without bound within one sample of plant.dt = {plant.dt}; sample faster")
-    return A, hold
+    return A, hold if plant.E is None else hold @ inverse
 
 
 def design_choices(design: schema.Design, system: System, agents: tuple[schema.Agent, ...] = ()) -> Choices:

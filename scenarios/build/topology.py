@@ -1,6 +1,7 @@
 """The communication graph and its channels."""
 
 import math
+import warnings
 from collections import Counter
 from collections.abc import Callable, Sequence
 from itertools import permutations
@@ -8,8 +9,8 @@ from itertools import permutations
 import networkx as nx
 import numpy as np
 
-from ...sim.errors import InputError, suggest
-from ...sim.network.channel import LOST, Channel
+from ...sim.errors import InputError, WakemarkWarning, suggest
+from ...sim.network.channel import LOST, Channel, Recorded
 from ...sim.network.links import Network
 from ..keys import schema
 from .formation import Lineup
@@ -95,13 +96,14 @@ def _channel(radio: schema.Radio, dt: float, key: str) -> Channel:
             f"{key}.loss = 1 delivers nothing; leave the link out of the graph, or use a 'jam' attack to cut it"
         )
     delays, odds = _delay_distribution(radio, dt, key)
+    recorded = _recorded(radio, dt, key)
     period = 1 if radio.period is None else round(radio.period / dt)
     if radio.period is not None and not (period and math.isclose(period * dt, radio.period, rel_tol=1e-6)):
         raise InputError(f"{key}.period = {radio.period} s must be a whole number of samples of {dt:g} s")
     if radio.burst is None:
         if keys := radio.changed("loss_good", "loss_bad"):
             raise InputError(f"{key}.{keys[0]} describes bursty loss; also set {key}.burst, a burst's mean length")
-        return Channel(loss_good=radio.loss, delays=delays, odds=odds, period=period)
+        return Channel(loss_good=radio.loss, delays=delays, odds=odds, period=period, recorded=recorded)
     if not radio.loss_good <= radio.loss < radio.loss_bad:
         raise InputError(f"{key}.loss = {radio.loss} is the mean loss, so it must lie between loss_good and loss_bad")
     bad_for_good = (radio.loss - radio.loss_good) / (radio.loss_bad - radio.loss)
@@ -109,7 +111,27 @@ def _channel(radio: schema.Radio, dt: float, key: str) -> Channel:
         raise InputError(
             f"{key}.burst = {radio.burst} cannot lose {radio.loss:.0%}; make it at least {bad_for_good:.3g}"
         )
-    return Channel(radio.loss_good, radio.loss_bad, bad_for_good / radio.burst, 1 / radio.burst, delays, odds, period)
+    turns = bad_for_good / radio.burst, 1 / radio.burst
+    return Channel(radio.loss_good, radio.loss_bad, *turns, delays, odds, period, recorded)
+
+
+def _recorded(radio: schema.Radio, dt: float, key: str) -> Recorded | None:
+    if radio.delay_order == "recorded":
+        if not radio.delays:
+            raise InputError(
+                f"{key}.delay_order = 'recorded' needs measured delays, in {key}.delay_file or {key}.delays"
+            )
+        longest = np.inf if radio.max_delay is None else (radio.max_delay + 1e-12) / dt
+        return Recorded(tuple((radio.delay + np.array(radio.delays)) / dt), radio.jitter / dt, longest)
+    late = np.array(radio.delays) > np.median(radio.delays or [0]) + 2 * dt
+    in_spells = np.count_nonzero(late[1:] & late[:-1])
+    if radio.delay_order == "auto" and in_spells > 3 + 3 * late.sum() ** 2 / max(len(late), 1):
+        message = (
+            "The measured delays come in spells, which independent draws break up, so outages vanish; set "
+            f"{key}.delay_order = 'recorded' to play them in order, or 'drawn' to keep this."
+        )
+        warnings.warn(message, WakemarkWarning, stacklevel=2)
+    return None
 
 
 def _delay_distribution(radio: schema.Radio, dt: float, key: str) -> tuple[tuple[int, ...], tuple[float, ...]]:

@@ -1,16 +1,10 @@
-"""A delimited text file or a workbook, as rows of text cells."""
+"""Delimited text, as rows of cells."""
 
 import csv
-import datetime
-import io
 import re
-import warnings
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from ...sim.errors import InputError, suggest
 from .numbers import is_blank, is_number
-from .text import read_bytes, read_text
 
 DELIMITERS = ("\t", ";", "|", ",", " ")
 
@@ -20,14 +14,9 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-def read_rows(path: Path, sheet: str | None = None) -> tuple[list[Row], str | None]:
-    """The rows that are not empty, and the delimiter (None for a workbook)."""
-    data = read_bytes(path)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path.name} is an old Excel file; save it as .xlsx or .csv")
-    if data.startswith(b"PK\x03\x04"):
-        return _workbook(path, data, sheet), None
-    lines = _lines(read_text(path))
+def text_rows(text: str) -> tuple[list[Row], str]:
+    """The rows that are not empty, and the delimiter."""
+    lines = _lines(text)
     if lines and (declared := re.fullmatch('"?sep=(.)"?', lines[0][1].strip(" "))):
         delimiter, lines = declared[1], lines[1:]
     else:
@@ -68,37 +57,3 @@ def _fit(lines: list[str], delimiter: str) -> float:
             # A tab, a semicolon or a bar in the data is hardly ever anything but the delimiter.
             score += sum(map(is_number, filled)) / len(filled) + (delimiter in "\t;|" and any(map(is_number, filled)))
     return score
-
-
-def _workbook(path: Path, data: bytes, sheet: str | None) -> list[Row]:
-    import openpyxl
-
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            sheets = {}
-            for page in book.worksheets:
-                page.reset_dimensions()  # some programs write a wrong size
-                rows = (Row(number, list(map(_text, row))) for number, row in enumerate(page.values, 1))
-                sheets[page.title] = [row for row in rows if any(row.cells)]
-    except Exception as error:  # a damaged archive can raise almost anything
-        raise InputError(f"{path.name} is not a readable .xlsx workbook: {error}") from None
-    if sheet is not None:
-        if sheet not in sheets:
-            raise InputError(f"{path.name} has no sheet '{sheet}'; {suggest(sheet, sheets)}")
-        return sheets[sheet]
-    filled = [name for name, rows in sheets.items() if any(is_number(cell) for row in rows for cell in row.cells)]
-    if len(filled) > 1:
-        raise InputError(
-            f"{path.name} has numbers in the sheets {', '.join(filled)}; choose one with --sheet (key: sheet)"
-        )
-    return sheets[filled[0]] if filled else []
-
-
-def _text(value: Any) -> str:
-    if isinstance(value, datetime.timedelta):
-        minutes, seconds = divmod(value.total_seconds(), 60)
-        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
-    if isinstance(value, float):
-        return f"{value:.17e}"  # never mistaken for a number with a thousands separator
-    return "" if value is None else str(value).strip()

@@ -9,12 +9,12 @@ import numpy as np
 from ...sim.arrays import Array
 from ...sim.errors import InputError
 from . import units
-from .table import DataTable
+from .opening import open_table
 
 
 def read_delays(path: Path, column: Any = None, unit: str | None = None) -> Array:
     """The delays of a file, in seconds."""
-    table = DataTable(path)
+    table = open_table(path)
     if column is None:
         named = table.named(re.compile("delay|latency|rtt").search)
         index = table.only(named or table.filled(), "delay", "the key delay_column")

@@ -11,6 +11,7 @@ import numpy as np
 from ...sim.arrays import Array
 from ...sim.errors import InputError
 from . import units
+from .opening import open_table
 from .table import DataTable
 from .times import seconds, time_column
 
@@ -35,7 +36,7 @@ def read_log(
     time: str | None = None,
 ) -> Log:
     """A log's times are the scenario's, unless they begin after its `duration`, as clock and epoch times do."""
-    table = path if isinstance(path, DataTable) else DataTable(path)
+    table = path if isinstance(path, DataTable) else open_table(path)
     times = seconds(table, when := time_column(table, time), None)
     if np.isnan(times).any():
         raise table.error(int(np.isnan(times).argmax()), when, "is blank, but every row needs a time")
@@ -50,7 +51,7 @@ def read_log(
             raise table.error(row, table.find(name, "the log"), "is blank, but an agent always knows its watermark")
         if name in needed and np.isnan(values).all():
             table.notes.append(f"{name} is blank in every row, so all of that source's packets count as lost.")
-    steps = _steps(table, times[order], [table.rows[k].line for k in order], dt)
+    steps = _steps(table, times[order], [table.line(k) for k in order], dt)
     if abs(times.min()) < max(duration, 1e5 * dt * (times.min() < 0)):
         steps += round(times.min() / dt)
     else:
@@ -61,7 +62,7 @@ def read_log(
 
 def read_recording(path: Path, dt: float, time: str | None) -> dict[str, Array]:
     """A platoon's speeds, gaps and, if it has them all, positions, with a value at every sample."""
-    table = DataTable(path)
+    table = open_table(path)
     cars = next(car for car in count(3) if f"speed_{car}" not in table.bare_names) - 1
     names = [f"{name}_{car}" for car in range(1, cars + 1) for name in ("gap", "speed")][1:]
     if all(f"position_{car}" in table.bare_names for car in range(1, cars + 1)):

@@ -1,6 +1,6 @@
-"""Matrices in .mat, .npz, .npy, delimited text and .xlsx files."""
+"""Matrices in .mat, .npz, .npy, delimited text and workbook files."""
 
-import io
+import re
 from pathlib import Path
 from typing import Any
 
@@ -9,42 +9,64 @@ from scipy import sparse
 
 from ...sim.arrays import Array
 from ...sim.errors import InputError, suggest
+from .matlab import HOW_TO_SAVE, OBJECT, is_matlab, read_variables
+from .opening import open_table
 from .table import DataTable
-from .text import read_bytes
+
+MOST_ENTRIES = 10_000_000
 
 
 def read_matrix(path: Path, name: str | None, key: str) -> Array:
-    """The matrix `name` of a file; without a name, the one called `key`, or the only one."""
-    if path.suffix.lower() not in (".mat", ".npz", ".npy"):
-        return _from_table(DataTable(path, sheet=name))
-    variables = _variables(path)
-    name = name or (next(iter(variables)) if len(variables) == 1 else key)
-    if name not in variables:
-        raise InputError(
-            f"{path.name} has no matrix '{name}'; name one as '{path.name}:NAME'; {suggest(name, variables)}"
-        )
-    value = variables[name]
-    matrix = value.toarray() if sparse.issparse(value) else np.asarray(value)
-    if matrix.dtype.kind not in "biuf":
-        raise InputError(f"'{name}' in {path.name} is not a matrix of real numbers")
-    return matrix.astype(float).squeeze() if matrix.size == 1 else matrix.astype(float)
+    """The matrix `name` of a file; without a name, the one called `key`, also in a struct, or the only one."""
+    if not is_matlab(path):
+        return _from_table(open_table(path, sheet=name))
+    variables = read_variables(path)
+    found = _find(path, variables, name, key)
+    if variables[found] is OBJECT:
+        raise InputError(f"'{found}' in {path.name} is not a plain matrix; {HOW_TO_SAVE}")
+    return _dense(variables[found])
 
 
-def _variables(path: Path) -> dict[str, Any]:
-    from scipy.io import loadmat
+def read_companions(path: Path, name: str | None) -> dict[str, Array]:
+    """The "D", "E" and "dt" that a file has beside its A: `sys.D` for `sys.A`, and `Dd` for `Ad`."""
+    if not is_matlab(path):
+        return {}
+    variables = read_variables(path)
+    if not (parts := re.fullmatch(r"(.*\.|)([Aa])(\w*)", _find(path, variables, name, "A"))):
+        return {}
+    struct, letter, ending = parts.groups()
+    names = {key: [struct + (key if letter == "A" else key.lower()) + ending] for key in "DE"}
+    names["dt"] = [struct + word for word in ("Ts", "ts", "T_s", "dt")]
+    found = {}
+    for key, choices in names.items():
+        for value in (variables.get(choice, OBJECT) for choice in reversed(choices)):
+            if value is not OBJECT and value.shape[:1] != (0,):
+                found[key] = _dense(value)
+    return found
 
-    data = io.BytesIO(read_bytes(path))
-    try:
-        if path.suffix.lower() == ".mat":
-            return {name: value for name, value in loadmat(data).items() if not name.startswith("__")}
-        loaded = np.load(data, allow_pickle=False)
-        return {path.stem: loaded} if isinstance(loaded, np.ndarray) else dict(loaded)
-    except NotImplementedError:
-        raise InputError(f"{path.name} is a MATLAB 7.3 file; save it again with save(..., '-v7')") from None
-    except Exception as error:  # a damaged file can raise almost anything
-        raise InputError(
-            f"{path.name} is not a {path.suffix} file of plain numeric arrays ({type(error).__name__})"
-        ) from None
+
+def _find(path: Path, variables: dict[str, Any], name: str | None, key: str) -> str:
+    if not name and len(variables) == 1:
+        return next(iter(variables))
+    if (wanted := name or key) in variables:
+        return wanted
+    if name and any(each.startswith(f"{name}.") for each in variables):  # a struct
+        wanted = f"{name}.{key}"
+    matches = [each for each in variables if each == wanted or each.endswith(f".{wanted}")]
+    matches = matches or [each for each in variables if each.rpartition(".")[2] == wanted.lower()]
+    if len(matches) != 1:
+        hint = f"choose from {', '.join(matches)}" if matches else suggest(wanted, variables)
+        hint += f"; {HOW_TO_SAVE}" * any(value is OBJECT for value in variables.values())
+        count = "several matrices" if matches else "no matrix"
+        raise InputError(f"{path.name} has {count} '{wanted}'; name one as '{path.name}:NAME'; {hint}")
+    return matches[0]
+
+
+def _dense(value: Any) -> Array:
+    if np.prod(value.shape, dtype=float) > MOST_ENTRIES:
+        raise InputError(f"a matrix of the shape {value.shape} is too large; reduce the model first")
+    matrix = (value.toarray() if sparse.issparse(value) else value).astype(float)
+    return matrix.squeeze() if matrix.size == 1 else matrix
 
 
 def _from_table(table: DataTable) -> Array:

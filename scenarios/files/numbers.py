@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 
-_BLANKS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "<na>"}
+BLANKS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "<na>"}
 _EXPONENT = r"(?:[eE][+-]?\d+)?"
 _STYLES = {
     ".": re.compile(rf"[+-]?(?:\d+\.?\d*|\.\d+|[1-9]\d{{0,2}}(?:[, '’]\d{{3}})+(?:\.\d*)?){_EXPONENT}", re.ASCII),
@@ -13,7 +13,7 @@ _STYLES = {
 
 
 def is_blank(cell: str) -> bool:
-    return cell.lower() in _BLANKS
+    return cell.lower() in BLANKS
 
 
 def parse(cell: str, decimal: str) -> float | None:

@@ -1,7 +1,6 @@
 """The time column of a table: seconds, other units, epoch times, clock times or dates."""
 
 import re
-from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
@@ -9,14 +8,16 @@ import numpy as np
 from ...sim.arrays import Array
 from ...sim.errors import InputError
 from . import units
-from .numbers import is_blank
-from .table import CLOCK, DataTable
+from .clocks import CLOCK, Unclear, clock_seconds
+from .numbers import is_blank, parse
+from .table import DataTable, Question
 
 _TIME_WORDS = re.compile(r"time|(?<![a-z])(?:t|zeit|temps|tiempo|tempo|clock|epoch|elapsed|utc)(?![a-z])|时间|時間")
 SPEED_WORDS = re.compile(  # Chinese "acceleration" ends in "speed"
     r"speed|veloci|geschwindigkeit|vitesse|(?<![a-z])(?:v|vel|spd)(?![a-z])|(?<!加)速度|车速|車速"
 )
-DAY = 86_400
+_DURATION_WORDS = re.compile(r"duration|dauer|durée|duración|delta|interval|(?<![a-z])(?:dt|step)(?![a-z])|δt|持续")
+_GIVE_UNIT = "give --time-unit (key: time_unit)"
 
 
 def time_column(table: DataTable, wanted: Any) -> int:
@@ -26,56 +27,70 @@ def time_column(table: DataTable, wanted: Any) -> int:
         lambda name: _TIME_WORDS.search(name) and not SPEED_WORDS.search(name),
         lambda name: units.unit_in(name, units.TIME) and not SPEED_WORDS.search(name),
     )
+    if not candidates:
+        candidates = [k for k in table.filled() if _is_clock(table, k)]
     if not candidates and len(filled := table.filled()) == 2:  # of two columns, time is the one that only rises
-        candidates = [k for k in filled if not SPEED_WORDS.search(units.words(table.names[k])) and _rises(table, k)]
+        candidates = [k for k in filled if not SPEED_WORDS.search(units.words(table.names[k]))]
+        candidates = [k for k in candidates if _rising(table, k) is not None]
+    elif len(candidates) > 1:  # those that only rise will do, if they agree
+        rising = {k: times for k in candidates if (times := _rising(table, k)) is not None}
+        spans = [np.ptp(times) for times in rising.values()]
+        candidates = list(rising)[:1] if spans and np.ptp(spans) <= 0.01 * max(spans) else candidates
     return table.only(candidates, "time", "--time (key: time)")
 
 
 def seconds(table: DataTable, column: int, unit: str | None) -> Array:
-    """The column in seconds, with NaN for blanks. Plain numbers with no unit are seconds, as everywhere here."""
-    if any(CLOCK.fullmatch(cell) for cell in table.cells(column)[:50]):
-        return _clock_times(table, column)
-    values = table.numbers(column)
-    unit = units.given_unit(unit, units.TIME, "--time-unit") if unit else units.unit_in(table.names[column], units.TIME)
-    if unit is None and (np.abs(values) > 1e11).any():
-        raise InputError(
-            f"{table.label(column)} of {table.file} is too large to be seconds; give --time-unit (key: time_unit) "
-            "as ms, us or ns"
+    """The column in seconds, with NaN for blanks. Plain numbers with no unit are seconds, if that is plausible.
+
+    The `unit` may also be a number of seconds, as for a column of frames.
+    """
+    if (moments := table.moments(column)) is not None:
+        return moments
+    name, where = table.names[column], f"{table.label(column)} of {table.file}"
+    tick = parse(str(unit), ".")
+    unit = units.given_unit(unit, units.TIME, "--time-unit") if unit and not tick else None
+    if _is_clock(table, column):
+        return _clock_times(table, column, unit)
+    values, unit = table.numbers(column), unit or units.unit_in(name, units.TIME)
+    steps = np.diff(values[~np.isnan(values)])
+    if _DURATION_WORDS.search(units.words(name)) and (steps <= 0).any():
+        raise InputError(f"{where} holds durations, not times; add a column of their running sum, from 0")
+    if tick or unit:
+        scaled = values * (abs(tick) if tick else units.TIME[unit or "s"][0])
+        return scaled.round(3) if unit == "d" and not tick else scaled  # days have too few digits for less
+    if (np.abs(values) > 1e11).any():
+        raise Question(f"{where} is too large to be seconds; {_GIVE_UNIT} as ms, us or ns")
+    if steps.any() and (usual := np.median(np.abs(steps[steps != 0]))) < 9e-4:
+        raise Question(
+            f"{where} moves by only {usual:.2g} a row, as a spreadsheet's days do; {_GIVE_UNIT} as d, h or s"
         )
-    return values * units.TIME[unit or "s"][0]
+    if re.search("frame|tick|sample", units.words(name)) and not _TIME_WORDS.search(units.words(name)):
+        raise Question(f"{where} counts rows; {_GIVE_UNIT} as the seconds between them, such as 0.04")
+    return values
 
 
-def _rises(table: DataTable, column: int) -> bool:
-    times = seconds(table, column, "s")
-    return bool((np.diff(times[~np.isnan(times)]) > 0).all())
+def _is_clock(table: DataTable, column: int) -> bool:
+    return any(CLOCK.fullmatch(cell) for cell in table.cells(column, 50))
 
 
-def _clock_times(table: DataTable, column: int) -> Array:
+def _rising(table: DataTable, column: int) -> Array | None:
+    """The column's times, if each is later than the last."""
+    try:
+        times = seconds(table, column, units.unit_in(table.names[column], units.TIME) or "s")
+    except InputError:
+        return None
+    times = times[~np.isnan(times)]
+    return times if len(times) and (np.diff(times) > 0).all() else None
+
+
+def _clock_times(table: DataTable, column: int, unit: str | None) -> Array:
     cells = table.cells(column)
-    matches = {k: CLOCK.fullmatch(cell) for k, cell in enumerate(cells) if not is_blank(cell)}
-    dates = {match["date"] for match in matches.values() if match}
+    known = np.flatnonzero([len(cell) > 4 or not is_blank(cell) for cell in cells])
     times = np.full(len(cells), np.nan)
-    for k, match in matches.items():
-        try:
-            times[k] = _moment(match, needs_date=len(dates) > 1)
-        except (ValueError, OverflowError):
-            problem = "is not a clear time; write hh:mm:ss, and a date that changes as yyyy-mm-dd"
-            raise table.error(k, column, problem) from None
-    if dates == {None}:  # a clock that falls back by most of a day has passed midnight
-        known = list(matches)
-        times[known] = np.unwrap(times[known], period=DAY)
+    try:
+        times[known] = clock_seconds(cells if len(known) == len(cells) else [cells[k] for k in known], unit)
+    except Unclear as error:
+        row, problem = error.args
+        complaint = table.error(known[row], column, problem)
+        raise Question(str(complaint)) if "--time-unit" in problem else complaint from None
     return times
-
-
-def _moment(match: re.Match[str] | None, needs_date: bool) -> float:
-    if match is None:
-        raise ValueError
-    parts, zone = match["clock"].replace(",", ".").split(":"), match["zone"].upper()
-    if len(parts) == 2 and "." in parts[1]:  # Excel's mm:ss.0; a bare 13:44 could be hours or minutes
-        parts.insert(0, "0")
-    hours, minutes, rest = map(float, parts)
-    if zone in ("AM", "PM"):
-        hours, zone = hours % 12 + 12 * (zone == "PM"), ""
-    day = (match["date"] or "").replace("/", "-") if needs_date else "1970-01-01"
-    midnight = datetime.fromisoformat(f"{day}T00:00{zone.replace('UTC', 'Z')}")
-    return midnight.replace(tzinfo=midnight.tzinfo or UTC).timestamp() + 3600 * hours + 60 * minutes + rest

@@ -21,6 +21,7 @@ TIME = {
     "ns": (1e-9, "ns|nanoseconds?"),
     "min": (60.0, r"(?<=. |.[(\[])min|^min|mins|minutes?"),
     "h": (3600.0, "h|hrs?|hours?"),
+    "d": (86_400.0, r"(?<=[(\[])d(?:ays?)?|^d$|^days$"),
 }
 Units = dict[str, tuple[float, str]]
 

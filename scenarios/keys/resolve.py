@@ -1,25 +1,25 @@
 """A scenario with its files read in, so that it stands alone: for workers, for storage and for comparison."""
 
 import hashlib
-import io
 import json
+import math
+import warnings
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
-from xml.etree.ElementTree import ParseError
 
-import networkx as nx
 import numpy as np
 
 from ...agents.plugins.fingerprint import fingerprint
 from ...agents.plugins.guards import name_of
-from ...sim.errors import InputError
+from ...sim.errors import InputError, WakemarkWarning
 from ..files.delays import read_delays
+from ..files.graphs import read_graph
 from ..files.log import read_recording
-from ..files.matrices import read_matrix
-from ..files.text import read_text
+from ..files.matrices import read_companions, read_matrix
 from ..files.trace import read_trace
 from .scenario import Scenario
-from .schema import Leader, Link, Platoon, Radio, Recording
+from .schema import Leader, Link, Plant, Platoon, Radio, Recording
 from .validation import Table
 
 DEFAULT_DURATION = 60.0
@@ -27,6 +27,8 @@ _MATRICES = (
     "A",
     "B",
     "C",
+    "D",
+    "E",
     "K",
     "L",
     "process_noise",
@@ -36,7 +38,7 @@ _MATRICES = (
     "input_weight",
     "disturbance",
 )
-_TRACE_KEYS = ("time", "unit", "time_unit", "sheet")
+_TRACE_KEYS = ("time", "unit", "time_unit", "sheet", "vehicle")
 
 
 def resolve(scenario: Scenario) -> Scenario:
@@ -48,7 +50,7 @@ def resolve(scenario: Scenario) -> Scenario:
         changes["platoon.model"] = "cacc"
     if scenario.plant:
         changes |= _matrices(scenario, scenario.world, "world")
-        changes |= _matrices(scenario, scenario.plant, "plant")
+        changes |= _matrices(scenario, scenario.plant, "plant") | _companions(scenario, scenario.plant)
         for number, agent in enumerate(scenario.plant.agent, 1):
             changes |= _matrices(scenario, agent, f"plant.agent.{number}")
     duration = DEFAULT_DURATION
@@ -62,7 +64,7 @@ def resolve(scenario: Scenario) -> Scenario:
     if len(keys := scenario.network.changed("topology", "edges", "file")) > 1:
         raise InputError(f"network.{keys[0]} and network.{keys[1]} both give the graph; keep one")
     if scenario.network.file is not None:
-        scenario = scenario.set({"network.graph": _graphml(scenario, scenario.network.file)})
+        scenario = scenario.set({"network.graph": read_graph(scenario.path(scenario.network.file))})
     changes |= _delays(scenario, scenario.network, "network")
     for number, link in enumerate(scenario.network.link, 1):
         changes |= _delays(scenario, link, f"network.link.{number}")
@@ -106,10 +108,43 @@ def _matrices(scenario: Scenario, table: Table, prefix: str) -> dict[str, Any]:
     changes = {}
     for key, value in table:
         if key in _MATRICES and isinstance(value, str):
-            file, _, name = value.rpartition(":")
-            if not file.lower().endswith((".mat", ".npz", ".xlsx")):
-                file, name = value, ""
-            changes[f"{prefix}.{key}"] = read_matrix(scenario.path(file), name or None, key)
+            changes[f"{prefix}.{key}"] = read_matrix(*_file_and_name(scenario, value), key)
+    return changes
+
+
+def _file_and_name(scenario: Scenario, value: str) -> tuple[Path, str | None]:
+    file, _, name = value.rpartition(":")
+    if not file.lower().endswith((".mat", ".npz", ".xlsx", ".xls")):
+        file, name = value, ""
+    return scenario.path(file), name or None
+
+
+def _companions(scenario: Scenario, plant: Plant) -> dict[str, Any]:
+    """What the file of A also says about the model, where the keys are silent."""
+    if not isinstance(plant.A, str):
+        return {}
+    path, name = _file_and_name(scenario, plant.A)
+    found, given = read_companions(path, name), plant.model_fields_set
+    changes: dict[str, Any] = {}
+    if "D" not in given and np.any(found.get("D", 0)):
+        raise InputError(
+            f"{path.name} has a D that is not zero, but sensors here cannot see the inputs directly; give the outputs "
+            "a fast lag as further states, or set plant.D = 0 to do without it"
+        )
+    states = len(np.atleast_2d(read_matrix(path, name, "A")))
+    if "E" not in given and "E" in found and not np.array_equal(E := np.atleast_2d(found["E"]), np.eye(states)):
+        message = f"{path.name} has an E of another shape than A, which was left out."
+        if E.shape == (states, states):
+            changes["plant.E"] = E
+            message = f"The E of {path.name} multiplies the left side of the model; plant.E = 1 would do without it."
+        warnings.warn(message, WakemarkWarning, stacklevel=2)
+    dt = float(found["dt"]) if np.size(found.get("dt", ())) == 1 else -1.0  # which to MATLAB means unspecified
+    if dt > 0 and "dt" in given and not plant.continuous and not math.isclose(dt, plant.dt, rel_tol=1e-6):
+        raise InputError(f"plant.dt = {plant.dt}, but {path.name} was discretised at {dt:g} s; leave plant.dt out")
+    if dt > 0 and "dt" not in given:
+        changes["plant.dt"] = dt
+    if dt == 0 and "continuous" not in given:
+        raise InputError(f"{path.name} has a sample time of 0; set plant.continuous = true, and give plant.dt")
     return changes
 
 
@@ -141,16 +176,6 @@ def _with_recording(scenario: Scenario, recording: Recording) -> Scenario:
                 {*(table.model_extra or {}).get("without", ()), "acceleration"}
             )
     return scenario.set(changes)
-
-
-def _graphml(scenario: Scenario, name: str) -> nx.Graph:
-    text = read_text(scenario.path(name)).strip()
-    if text.startswith("<?xml"):
-        text = text.partition("?>")[2]  # it is decoded already, whatever the declaration says
-    try:
-        return nx.read_graphml(io.BytesIO(text.encode()))
-    except (ParseError, nx.NetworkXError, ValueError, KeyError, TypeError) as error:
-        raise InputError(f"network.file: {name} is not valid GraphML: {error}") from None
 
 
 def _delays(scenario: Scenario, radio: Radio, prefix: str) -> dict[str, Any]:

@@ -87,8 +87,9 @@ class Leader(Table):
     trace: str | None = None
     time: Any = None
     unit: str | None = None
-    time_unit: str | None = None
+    time_unit: Any = None
     sheet: str | None = None
+    vehicle: Any = None
 
 
 class Recording(Table):
@@ -109,6 +110,7 @@ class Radio(Table):
     delay_file: str | None = None
     delay_column: Any = None
     delay_unit: str | None = None
+    delay_order: Literal["auto", "drawn", "recorded"] = "auto"
     max_delay: Seconds | None = None
     period: Span | None = None
 
@@ -162,6 +164,8 @@ class Plant(Table):
     A: Matrix
     B: Matrix = None
     C: Matrix = None
+    D: Matrix = None
+    E: Matrix = None
     process_noise: Matrix = 1e-4
     agent: Annotated[tuple[Agent, ...], Field(min_length=1, max_length=MAX_AGENTS)]
 

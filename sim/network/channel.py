@@ -1,6 +1,6 @@
 """What a radio link does to packets: it loses some and delays the rest."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -12,8 +12,17 @@ LOST = 1 << 20
 
 
 @dataclass(frozen=True)
+class Recorded:
+    """Measured delays, a message each, with a uniform `jitter` on top and a `longest` that arrives; all in samples."""
+
+    delays: tuple[float, ...] = field(repr=False)
+    jitter: float
+    longest: float
+
+
+@dataclass(frozen=True)
 class Channel:
-    """A Gilbert-Elliott channel with independent delays.
+    """A Gilbert-Elliott channel with delays.
 
     The channel is good or bad, and loses a packet with probability `loss_good` or `loss_bad`. At each message it
     turns bad with probability `to_bad` and recovers with probability `to_good`. Independent loss never turns bad.
@@ -27,6 +36,8 @@ class Channel:
     delays: tuple[int, ...] = (0,)
     odds: tuple[float, ...] = (1.0,)
     period: int = 1
+    recorded: "Recorded | None" = None
+    """If given, the delays follow each other as they do there, and `odds` only sums them up."""
 
     @property
     def perfect(self) -> bool:
@@ -59,6 +70,9 @@ class Radio:
         self._delays = np.array(channel.delays)
         self._bounds = np.cumsum(channel.odds)[:-1]
         self._bad = stream.uniform()[0] < channel.to_bad / (channel.to_bad + channel.to_good)
+        if channel.recorded:  # each trial begins somewhere in the recording, and goes round it
+            self._recorded = np.array(channel.recorded.delays)
+            self._start = (stream.uniform()[0] * len(self._recorded)).astype(int)
 
     def draw(self, step: int = 0) -> Array:
         """This sample's delay in each trial."""
@@ -71,4 +85,11 @@ class Radio:
             self._bad = np.where(self._bad, turn >= channel.to_good, turn < channel.to_bad)
             loss = np.where(self._bad, channel.loss_bad, channel.loss_good)
         delay = self._delays[np.searchsorted(self._bounds, wait, side="right")] if len(self._bounds) else self._delays
+        if recorded := channel.recorded:
+            exact = (
+                self._recorded[(self._start + step // channel.period) % len(self._recorded)] + recorded.jitter * wait
+            )
+            delay = np.where(
+                exact > recorded.longest, LOST, np.ceil(exact.round(6)).clip(max=channel.latency).astype(int)
+            )
         return np.where(lose < loss, LOST, delay)

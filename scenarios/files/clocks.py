@@ -1,0 +1,95 @@
+"""Dates and times of day, as loggers and spreadsheets write them."""
+
+import re
+from datetime import UTC, datetime
+
+import numpy as np
+
+from ...sim.arrays import Array
+
+_MONTH = r"[A-Za-zäéû]{3,9}\.?"
+_DATE = (
+    r"\d{1,4}[-/.] ?\d{1,2}[-/.] ?\d{1,4}\.?|\d{8}"
+    rf"|(?:{_MONTH},? )?(?:\d{{1,2}}\.?[- /]?{_MONTH}[- /]?\d{{2,4}}|\d{{4}}-{_MONTH}-\d\d|{_MONTH} +\d{{1,2}}(?:,? \d{{4}})?)"
+)
+_PATTERN = (
+    rf"(?:(?P<date>{_DATE})[T ,_]+)?(?P<first>\d+):(?P<second>\d\d(?:[.,]\d+)?)"
+    r"(?::(?P<third>\d\d?(?:[.,:]\d+)?))?\s*(?P<half>[AaPp]\.?[Mm]\.?)?\s*(?P<rest>[A-Z]{0,5} ?(?:[+-][\d:]{1,5})?(?: \d{4})?)"
+)
+CLOCK = re.compile(_PATTERN)
+HOUR, DAY = 3600, 86_400
+
+
+class Unclear(ValueError):
+    """Its arguments are a row, and what is wrong there."""
+
+
+def clock_seconds(cells: list[str], last_unit: str | None) -> Array:
+    """`last_unit` says whether the last part of a time such as 13:44 is in "s" or "min"."""
+    import pyarrow as pa
+    from pyarrow import compute
+
+    parts = compute.extract_regex(pa.array(cells), f"^{_PATTERN}$")
+    if parts.null_count:
+        raise Unclear(parts.is_null().to_pylist().index(True), "is not a clear time; write hh:mm:ss")
+
+    def has(name: str, pattern: str = ".") -> Array:
+        return compute.match_substring_regex(parts.field(name), pattern).to_numpy(zero_copy_only=False)
+
+    def number(name: str) -> Array:
+        digits = compute.replace_substring(compute.replace_substring(parts.field(name), ",", "."), ":", ".")
+        return compute.utf8_lpad(digits, 1, "0").cast(pa.float64()).to_numpy()
+
+    first, second, short = number("first"), number("second"), ~has("third")
+    minutes_first = short & ~has("date") & ~has("half")
+    if minutes_first.any() and last_unit not in ("s", "min") and not has("second", "[.,]").any():
+        problem = "may be hours and minutes, or minutes and seconds; give --time-unit (key: time_unit) as min or s"
+        raise Unclear(int(minutes_first.argmax()), problem)
+    minutes_first &= last_unit != "min"
+    hours = np.where(has("half"), first % 12 + 12 * has("half", "^[Pp]"), first)
+    times = np.where(minutes_first, 60 * first + second, HOUR * hours + 60 * second + number("third"))
+    days = compute.binary_join_element_wise(parts.field("date"), parts.field("rest"), "|").dictionary_encode()
+    if len(days.dictionary) > 1:
+        return times + _midnights(days.dictionary.to_pylist(), days.indices.to_numpy(), times)
+    if has("date").any():
+        return times
+    if minutes_first.all():
+        return _unwrapped(times, HOUR)
+    of_twelve_hours = first.min() == 1 and first.max() == 12 and not has("half").any()
+    return _unwrapped(times, DAY / 2 if of_twelve_hours else DAY)
+
+
+def _unwrapped(times: Array, period: float) -> Array:
+    """A clock that falls back by most of its round has started the next. One that goes beyond a round has none."""
+    if times.max() >= period + HOUR * (period == DAY / 2):
+        return times
+    return np.unwrap(times, period=period, discont=period / 2 if period == DAY else 0.8 * period)
+
+
+def _midnights(days: list[str], which: Array, times: Array) -> Array:
+    """The start of each row's day. If day and month could be swapped, only one way round may give a drive."""
+    from dateutil import parser
+
+    def midnight(day: str, dayfirst: bool) -> float:
+        date, _, rest = day.partition("|")
+        zone, _, year = re.sub(r"^(GMT|UTC) ?(?=[+-])", "", rest).partition(" ")
+        text = f"{date or '1970-01-01'} {year} 00:00 {zone}"
+        dayfirst = dayfirst and not re.match(r"\d{4}", date)
+        moment = parser.parse(text, default=datetime(2000, 1, 1), dayfirst=dayfirst, tzinfos=_zone)
+        return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+
+    try:
+        readings = [np.array([midnight(day, dayfirst) for day in days])[which] for dayfirst in (False, True)]
+    except (ValueError, OverflowError):
+        raise Unclear(int(np.argmax(which > 0)), "has a date that is not clear; write it as yyyy-mm-dd") from None
+    if np.ptp(readings[0] - readings[1]) == 0:
+        return readings[0]
+    shortest = min(readings, key=lambda each: np.ptp(each + times))
+    if np.ptp(shortest + times) > 2 * DAY:
+        raise Unclear(int(np.argmax(which > 0)), "may have the day or the month first; write it as yyyy-mm-dd")
+    return shortest
+
+
+def _zone(name: str | None, offset: int | None) -> int:
+    """Only differences matter, so of a zone's name only that it is summer time does."""
+    return offset if offset is not None else HOUR * bool(name and re.fullmatch(r"\w\wST|BST|\w+DT", name))

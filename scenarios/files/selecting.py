@@ -1,0 +1,79 @@
+"""The rows of one vehicle, or of one quantity, in a table that has many."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from ...sim.errors import InputError, suggest
+from . import units
+from .numbers import is_blank, parse
+from .table import DataTable, Question
+from .times import SPEED_WORDS
+
+_VEHICLE = re.compile(r"(?:vehicle|veh|car|truck|bus|taxi|fahrzeug)(?: ?(?:id|no|nr|number|name))?|车辆.*")
+_IDENTITY = re.compile(r"(?:(?:track|trajectory|trip|object|obj|agent|driver|device|unit|sender) ?)?id|sender|name")
+_NOT_THE_CAR = re.compile("engine|motor|rpm|wind|fan|turb|average|limit|shaft")
+OPTION = "--vehicle (key: vehicle)"
+
+
+def keep_vehicle(table: DataTable, wanted: Any, times_repeat: bool) -> None:
+    """`wanted` is a vehicle's name, or COLUMN=VALUE. A column such as `id` counts only where `times_repeat`."""
+    name, equals, value = str(wanted).partition("=")
+    if wanted is not None and equals:
+        return _keep(table, table.find(name, "--vehicle"), value.strip())
+    columns = _named(table, _VEHICLE) or (_named(table, _IDENTITY) if times_repeat or wanted is not None else [])
+    if wanted is not None:
+        if not columns:
+            raise InputError(f"{table.file} has no column that names vehicles; give {OPTION} as COLUMN=VALUE")
+        return _keep(table, columns[0], str(wanted).strip())
+    for column in columns:
+        kinds, which = table.kinds(column)
+        if len(kinds := [kind for kind in kinds if not is_blank(kind)]) > 1 and len(kinds) < len(which):
+            listed = ", ".join(kinds[:8]) + ", ..." * (len(kinds) > 8)
+            raise Question(f"{table.file} holds {len(kinds)} vehicles; choose among {listed} with {OPTION}")
+    return None
+
+
+def keep_speeds(table: DataTable) -> None:
+    """A logger may write every quantity in one column, beside its name."""
+    if table.named(SPEED_WORDS.search):
+        return
+    for column in sorted(set(range(len(table.names))) - set(table.filled())):
+        kinds = table.kinds(column)[0]
+        speeds = [kind for kind in kinds if SPEED_WORDS.search(units.words(kind))]
+        if speeds and len(kinds) > 1:
+            if len(own := [kind for kind in speeds if not _NOT_THE_CAR.search(kind.lower())]) != 1:
+                example = f"'{table.names[column] or column + 1}={speeds[0]}'"
+                raise Question(
+                    f"{table.file} mixes {', '.join(kinds[:8])}; pick its speeds with {OPTION}, as in {example}"
+                )
+            table.notes.append(f"it mixes {len(kinds)} quantities; only the rows of '{own[0]}' were read.")
+            _keep(table, column, own[0])
+            return
+
+
+def stated_unit(table: DataTable) -> str | None:
+    """The speed unit of a column of units, or that of SUMO's files."""
+    if {"timestep_time", "vehicle_speed"} <= set(table.bare_names):
+        return "m/s"
+    for column in _named(table, re.compile("units?|einheit")):
+        if len(kinds := table.kinds(column)[0]) == 1:
+            return units.unit_in(kinds[0], units.SPEED)
+    return None
+
+
+def _named(table: DataTable, pattern: re.Pattern[str]) -> list[int]:
+    return [k for k, name in enumerate(table.names) if pattern.fullmatch(units.words(name).strip(" .#"))]
+
+
+def _keep(table: DataTable, column: int, wanted: str) -> None:
+    """SUMO's vehicles 1.1 and 1.10 differ, so numbers count as equal only where no text is."""
+    kinds, which = table.kinds(column)
+    number = parse(wanted, ".")
+    matches = [k for k, kind in enumerate(kinds) if kind == wanted]
+    matches = matches or [k for k, kind in enumerate(kinds) if number is not None and parse(kind, ".") == number]
+    if len(matches) != 1:
+        hint = suggest(wanted, [kind for kind in kinds if kind][:30])
+        raise InputError(f"{table.label(column)} of {table.file} has no '{wanted}'; {hint}")
+    table.keep(np.equal(which, matches[0]))
