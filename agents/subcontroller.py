@@ -8,6 +8,7 @@ from ..sim.network.links import Port
 from ..sim.streams import Stream
 from .controllers.controller import Controller
 from .detectors.protocol import RunningTest, Test
+from .null import Sample
 from .responses.responder import Action, Responder
 from .watermarks.marker import Marker
 
@@ -35,6 +36,7 @@ class Subcontroller:
         controller.gives_residuals, controller.gives_messages = not all(raw), any(raw)
         self.inbox: Port = {}
         self.action: Action | None = None
+        self.sample: Sample | None = None
         self.watermark: Array
 
     def run(self, clock: Clock, steps: range, sensor: Port, actuator: Array, stream: Stream) -> Process:
@@ -49,7 +51,7 @@ class Subcontroller:
             actuator[:] = self.controller.act(step, self.action)
 
     def test(self, step: int) -> None:
-        sample = self.controller.observe(step, self.inbox, self.watermark)
+        sample = self.sample = self.controller.observe(step, self.inbox, self.watermark)
         if sample is not None:
             for test in self.tests:
                 test.update(sample)

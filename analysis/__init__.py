@@ -2,16 +2,21 @@
 
 from .checks.check import Check, check, speed_gain
 from .reports.report import report
+from .results.comparing import Comparison
+from .results.dataset_folder import Dataset
 from .results.result_types import Detection, Run, Study, load_result
 from .runs.log_noise import with_noise_of
 from .runs.monitor import Decision, Monitor, detect
 from .runs.run import run
+from .studies.datasets import dataset
 from .studies.roc import Roc, roc
 from .studies.study import study
 from .studies.tradeoffs import detection_delay, undetected_gap_error, watermark_cost
 
 __all__ = [
     "Check",
+    "Comparison",
+    "Dataset",
     "Decision",
     "Detection",
     "Monitor",
@@ -19,6 +24,7 @@ __all__ = [
     "Run",
     "Study",
     "check",
+    "dataset",
     "detect",
     "detection_delay",
     "load_result",

@@ -36,6 +36,14 @@ def sweeps(arguments: list[str] | None) -> dict[str, list[Any]]:
     return grid
 
 
+def side(text: str) -> dict[str, Any]:
+    """One side of a comparison. A part without = is a detector's name."""
+    if "=" not in text:
+        return {"detector": text}
+    parts = (part.partition("=") if "=" in part else ("detector", "", part) for part in _at_commas(text))
+    return {key.strip(): value_of(value.strip()) if key != "detector" else value.strip() for key, _, value in parts}
+
+
 def _split(argument: str, option: str, form: str) -> tuple[str, str]:
     key, _, text = (part.strip() for part in argument.partition("="))
     if not key or not text:

@@ -27,6 +27,21 @@ Out = Annotated[Path | None, Option(metavar="DIR", help="Save the tables and the
 Format = Annotated[str, Option("--format", metavar="parquet|csv", help="The format of saved tables.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace another result in DIR.")]
 Time = Annotated[str | None, Option(metavar="COLUMN", help="The time column's name, or its number from 1.")]
+Stored = Annotated[Path, Argument(metavar="DIR", help="What study wrote with --out.")]
+
+
+def _study(folder: Path) -> Any:
+    from .. import analysis
+
+    if not isinstance(result := analysis.load_result(folder), analysis.Study):
+        raise InputError(f"{folder} holds a {result.manifest['kind']}; this needs what study wrote with --out")
+    return result
+
+
+def _typesetter(result: Any, style: str) -> Any:
+    if style not in ("markdown", "latex"):
+        raise InputError(f"format '{style}' is unknown; choose from markdown, latex")
+    return result.to_latex if style == "latex" else result.to_markdown
 
 
 def _scenario(source: str, changes: list[str] | None) -> Any:
@@ -34,6 +49,21 @@ def _scenario(source: str, changes: list[str] | None) -> Any:
     from .arguments import settings
 
     return load(source).set(settings(changes))
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        from .. import __version__
+
+        print(__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, Option("--version", callback=_version, help="Print the version.")] = False,
+) -> None:
+    pass
 
 
 @app.command()
@@ -101,6 +131,57 @@ def study(
         if out:
             say(f"Saved in {out}")
         show(result, as_json)
+
+
+@app.command()
+def compare(
+    folder: Stored,
+    first: Annotated[str, Argument(help="A detector's name, or KEY=VALUE of the sweep; several joined by commas.")],
+    second: Annotated[str, Argument(help="The same for the other side.")],
+    rate: Annotated[str | None, Option(metavar="NAME", help="By default the power.")] = None,
+    style: Annotated[str | None, Option("--format", metavar="markdown|latex", help="As a table for a paper.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Give the difference between two detectors or cells of a study, with its paired interval."""
+    with reporting():
+        from .arguments import side
+
+        result = _study(folder).compare(side(first), side(second), rate)
+        if style and not as_json:
+            print(_typesetter(result, style)(), end="")
+        else:
+            show(result, as_json)
+
+
+@app.command()
+def table(
+    folder: Stored,
+    style: Annotated[str, Option("--format", metavar="markdown|latex", help="Which kind of table.")] = "markdown",
+    rate: Annotated[list[str] | None, Option(metavar="NAME", help="A rate to show; repeat it for more.")] = None,
+    agent: Annotated[int | None, Option(metavar="I", help="Only this agent's rows.")] = None,
+    digits: Annotated[int, Option(metavar="N", help="Decimal places.")] = 3,
+) -> None:
+    """Print a study's rates with their intervals, for a paper."""
+    with reporting():
+        print(_typesetter(_study(folder), style)(rate, agent, digits), end="")
+
+
+@app.command()
+def dataset(
+    scenario: Source,
+    out: Annotated[Path, Option(metavar="DIR", help="Where the Parquet files go.")],
+    trials: Annotated[int, Option(metavar="N", help="How many trials.")] = 100,
+    test_share: Annotated[float, Option(metavar="SHARE", help="The share of trials held out for testing.")] = 0.2,
+    changes: Set = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """Write labelled samples, for training a detector."""
+    with reporting():
+        from .. import analysis
+
+        source = _scenario(scenario, changes)
+        show(analysis.dataset(source, trials, out, test_share=test_share, overwrite=overwrite, progress=True), as_json)
 
 
 @app.command()

@@ -19,7 +19,7 @@ from .batches import batch_size, values_kept
 from .build.attack_targets import build_attack
 from .build.cautions import cautions
 from .build.closed_loop import warn_of_idle_keys
-from .build.detector_specs import detector_specs
+from .build.detector_specs import UNTESTED, detector_specs
 from .build.formation import Lineup, lineups
 from .build.replayed_drive import recorded_world
 from .build.response_choice import build_response
@@ -27,6 +27,7 @@ from .build.rooms import plans
 from .build.topology import build_network, check_links_exist
 from .cache import Cache, cache_folder
 from .calibration.calibrator import Calibrator
+from .calibration.observing import by_agent
 from .calibration.stealth import tune
 from .designs import Shared, honest_loop, real_world
 from .keys.resolve import identity, plugins_in, resolve
@@ -79,6 +80,11 @@ class Experiment:
         if not self.attacks or plugins_in(self.scenario.model_copy(update={"attack": ()})):
             return None
         return min(attack.schedule.start for attack in self.attacks) - 1
+
+    def tests_of(self, agent: int) -> dict[str, float]:
+        """The names and first thresholds of an agent's tests. One without any still has a row in the tables."""
+        tests = next(stage.tests[agent] for stage in self.stages if agent in stage.tests)
+        return {test.name: test.threshold for test in tests} or {UNTESTED: np.nan}
 
     def presence(self, agent: int) -> range:
         """The steps for which an agent is there."""
@@ -154,13 +160,17 @@ class Draft:
             if 8 * (values_kept(stage) + 2 * stage.loop.channels * windows) > MAX_TRIAL_BYTES:
                 raise InputError("one trial's windows would need over 2 GB; lower detector.window or thin the graph")
 
+    def untested(self) -> Experiment:
+        """For trials in which no test runs."""
+        return Experiment(self.scenario, self.stages, self.attacks, self.lineups, (), self.deadline)
+
     def calibrate(self, pool: Pool | None = None) -> Experiment:
         """By default a long calibration uses all the cores."""
         plugins = plugins_in(self.scenario)
         pool, stages = pool or local_pool(plugins), []
         for honest, stage in zip(self.honest, self.stages, strict=True):
             tests = self.calibrator.tests(honest, stage, pool)
-            stages.append(replace(stage, tests={agent: [each[agent] for each in tests] for agent in stage.loop.models}))
+            stages.append(replace(stage, tests={agent: [] for agent in stage.loop.models} | by_agent(tests)))
         attacks = list(self.attacks)
         for place, attack in enumerate(attacks):
             if isinstance(attack.behaviour, Stealthy):

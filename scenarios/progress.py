@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
@@ -12,11 +13,11 @@ from rich.progress import MofNCompleteColumn, Progress
 def progress_bar(title: str, total: int, done: int, show: bool | None) -> Iterator[Callable[[int], None]]:
     """Gives a function to call with each number of trials finished.
 
-    A terminal or a notebook gets a bar unless `show` is False. A file or a pipe gets a line for each tenth, and
+    A terminal, or a notebook with ipywidgets, gets a bar unless `show` is False. A file or a pipe gets a line for each tenth, and
     only if `show` is True.
     """
     console = Console(stderr=True)
-    if show is not False and (console.is_terminal or console.is_jupyter):
+    if show is not False and (find_spec("ipywidgets") if console.is_jupyter else console.is_terminal):
         with Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=console, transient=True) as bar:
             task = bar.add_task(title, total=total, completed=done)
             yield lambda trials: bar.advance(task, trials)

@@ -45,6 +45,8 @@ class Stage:
     taps: Sequence[Sequence[Tap]] = ()
     """Where each attack acts."""
     response: Response | None = None
+    keeps_samples: bool = False
+    """Whether each agent works out its whole sample, whatever its tests need."""
 
     @property
     def latency(self) -> int:
@@ -61,12 +63,19 @@ class Stage:
     def handover(self) -> int:
         return self.loop.handover * (1 if self.network.perfect else 2)
 
+    def responder(self, number: int) -> Responder | None:
+        """An agent that runs none of the tests that the response heeds does not respond."""
+        heeds = self.response and any(
+            self.response.detector in (None, each.name) for each in self.tests.get(number, ())
+        )
+        return Responder(self.response) if self.response and heeds else None
+
     def agent(self, number: int, trials: int, before: Mapping[int, Subcontroller]) -> Subcontroller:
         """An agent for this stage, given those of the stage `before`. One whose null hypothesis a manoeuvre left
         as it was goes on, with its tests."""
         controller = self.loop.controller(number, self.plan, trials, self.network.reception(number))
         controller.coasts = isinstance(self.world, RecordedWorld)
-        responder = Responder(self.response) if self.response else None
+        responder = self.responder(number)
         if old := before.get(number):
             controller, responder = controller.succeeding(old.controller), old.responder
             if controller is old.controller:
@@ -75,7 +84,7 @@ class Stage:
             cars = list(self.loop.models)
             controller = controller.falling_in(before[cars[cars.index(number) - 1]].controller)
         first_step = self.steps.start + self.handover if before else 0  # the first stage settles before step 0
-        return Subcontroller(
+        agent = Subcontroller(
             controller,
             self.tests.get(number, ()),
             trials,
@@ -83,6 +92,9 @@ class Stage:
             responder,
             Marker(self.loop.watermarks[number], number, self.loop.dt),
         )
+        if self.keeps_samples:
+            controller.gives_residuals = controller.gives_messages = True
+        return agent
 
 
 class Simulation:

@@ -1,14 +1,20 @@
 """The manual's code and the examples run, with few trials and rough thresholds."""
 
+import doctest
 import importlib
+import inspect
 import os
 import re
 import runpy
 import shlex
+import subprocess
+import sys
+from importlib.metadata import version
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
+import wakemark
 from support import ROOT, attack, quick
 from typer.testing import CliRunner
 from wakemark import analysis
@@ -64,6 +70,7 @@ def test_the_code_of_a_page_runs_in_order(page):
         ("plugins", "Car 2 detected it with drift"),
         ("tradeoffs", "worst_gap_error"),
         ("own_law", "car 2 detected"),
+        ("learned_detector", "The power of learned less that of innovation"),
         ("truck", "max_gap_error"),
         ("zero_dynamics", "nothing was detected"),
     ],
@@ -79,6 +86,26 @@ def test_links_lead_somewhere(page):
         target = page.parent / path if path else page
         assert target.exists()
         assert not anchor or re.search(f"^#+ {anchor.replace('-', '.')}$", text(target), re.MULTILINE | re.IGNORECASE)
+
+
+def public_functions():
+    packages = [importlib.import_module(f"wakemark.{name}") for name in ("agents.design", "scenarios", "analysis")]
+    found = [getattr(package, name) for package in packages for name in package.__all__]
+    return [*filter(inspect.isfunction, found), analysis.Monitor, analysis.Study.compare, analysis.Study.to_latex]
+
+
+@pytest.mark.parametrize("function", public_functions(), ids=lambda function: function.__name__)
+def test_a_public_function_explains_its_parameters_and_its_example_runs(function):
+    described = " ".join(re.findall(r"^(.*) : ", inspect.getdoc(function), re.MULTILINE))
+    assert set(inspect.signature(function).parameters) - {"self"} == set(re.findall(r"\w+", described))
+    (example,) = doctest.DocTestFinder(recurse=False).find(function, globs=dict(vars(inspect.getmodule(function))))
+    assert example.examples and doctest.DocTestRunner().run(example).failed == 0
+
+
+def test_import_wakemark_loads_nothing_heavy_and_gives_the_everyday_names():
+    code = "import sys, wakemark; print('numpy' in sys.modules, wakemark.__version__)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["False", version("wakemark")]
+    assert all(callable(getattr(wakemark, name)) for name in wakemark.__all__) and wakemark.run is analysis.run
 
 
 def test_the_reference_has_every_key_and_column():

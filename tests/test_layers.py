@@ -28,7 +28,7 @@ def test_imports_only_go_down(layer):
 def test_every_package_is_shipped_and_has_the_names_that_it_promises():
     shipped = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
     folders = [path.parent.relative_to(ROOT) for layer in LAYERS for path in (ROOT / layer).rglob("__init__.py")]
-    assert set(shipped) == {".".join(["wakemark", *folder.parts]) for folder in folders}
+    assert set(shipped) == {"wakemark"} | {".".join(["wakemark", *folder.parts]) for folder in folders}
     for package in map(importlib.import_module, shipped):
         assert all(hasattr(package, name) for name in getattr(package, "__all__", ()))
 

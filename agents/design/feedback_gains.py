@@ -10,7 +10,19 @@ from ...sim.errors import InputError
 
 
 def lqr(A: Array, B: Array, Q: Array, R: Array) -> Array:
-    """The K that minimises Σ xᵀQx + uᵀRu under u = Kx."""
+    """The K that minimises Σ xᵀQx + uᵀRu under u = Kx.
+
+    Parameters
+    ----------
+    A, B : the plant x⁺ = A x + B u.
+    Q, R : the weights of the state and of the input.
+
+    Examples
+    --------
+    >>> one = np.eye(1)
+    >>> lqr(one, one, one, one).round(3)
+    array([[-0.618]])
+    """
     try:
         with np.errstate(invalid="ignore"):  # SciPy's balancing overflows an integer when the weights are extreme
             P = linalg.solve_discrete_are(A, B, Q, R)
@@ -28,6 +40,17 @@ def cyclic(A: Array, B: Array, radius: float) -> Array:
     A + BK sends each column of B to `radius` times the direction of the next, in a cycle. So every eigenvalue has
     that modulus, and every column alone controls the loop. The paper's K = U X⁻¹ is this K; it is written here
     without the powers of the radius, which cancel and would only spoil the conditioning.
+
+    Parameters
+    ----------
+    A, B : the plant x⁺ = A x + B u.
+    radius : between 0 and 1.
+
+    Examples
+    --------
+    >>> K = cyclic(np.eye(2), np.eye(2), radius=0.5)
+    >>> np.abs(np.linalg.eigvals(np.eye(2) + K))
+    array([0.5, 0.5])
     """
     if B.shape != A.shape or np.linalg.matrix_rank(B) < len(A):
         raise InputError(
@@ -46,6 +69,15 @@ def heymann(A: Array, B: Array, b: Array) -> Array:
 
     From b, each step adds an input only if A alone would lead too little out of the directions reached so far.
     Those are kept orthonormal, so A + BK is Hessenberg in them, with no zero below the diagonal.
+
+    Parameters
+    ----------
+    A, B : the plant x⁺ = A x + B u.
+    b : the one input direction that is to control the loop.
+
+    Examples
+    --------
+    >>> K = heymann(np.eye(2), np.eye(2), np.array([1.0, 0.0]))
     """
     p, scale = len(A), max(float(np.linalg.norm(A, 2)), 1.0)
     basis, inputs = np.zeros((p, p)), np.zeros((B.shape[1], p))
@@ -71,6 +103,15 @@ def shared_input(A: Array, inputs: Sequence[Array]) -> Array:
     """Algorithm 2, for agents whose input matrices B_i have a non-zero direction in common.
 
     Heymann's lemma makes the loop controllable from that direction, and LQR then stabilises it through the same.
+
+    Parameters
+    ----------
+    A : the plant's matrix.
+    inputs : each agent's B_i.
+
+    Examples
+    --------
+    >>> K = shared_input(np.eye(2), [np.eye(2), np.array([[1.0], [0.0]])])
     """
     outside = np.vstack([linalg.null_space(B_i.T).T for B_i in inputs] + [np.zeros(len(A))])
     common = linalg.null_space(outside, rcond=1e-9)

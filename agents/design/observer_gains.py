@@ -13,7 +13,19 @@ MAX_LMI_STATES = 60
 
 
 def kalman(A: Array, C: Array, process_noise: Array, sensor_noise: Array) -> Array:
-    """The steady-state Kalman predictor's gain: the dual of LQR."""
+    """The steady-state Kalman predictor's gain: the dual of LQR.
+
+    Parameters
+    ----------
+    A, C : the plant x⁺ = A x + w and y = C x + z.
+    process_noise, sensor_noise : the covariances of w and z.
+
+    Examples
+    --------
+    >>> one = np.eye(1)
+    >>> kalman(one, one, one, one).round(3)
+    array([[-0.618]])
+    """
     scale = np.trace(sensor_noise) / len(sensor_noise)
     return lqr(A.T, C.T, (process_noise + process_noise.T) / (2 * scale), sensor_noise / scale).T
 
@@ -22,6 +34,15 @@ def lmi(A: Array, closed: Array, C: Array) -> Array:
     """An L that makes both A + LC and `closed` + LC stable, where `closed` is A + BK.
 
     It solves the paper's two LMIs with the widest margin, under Q ⪯ I.
+
+    Parameters
+    ----------
+    A, C : the plant x⁺ = A x and y = C x.
+    closed : A + BK.
+
+    Examples
+    --------
+    >>> L = lmi(np.eye(1), 0.5 * np.eye(1), np.eye(1))
     """
     p = len(A)
     if p > MAX_LMI_STATES:

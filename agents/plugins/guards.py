@@ -11,6 +11,7 @@ from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from ...sim.arrays import Array
 from ...sim.errors import InputError, PluginError, suggest
+from .complaints import reason
 
 _HINTS = {
     "Stream": "signal.rng has normal(rows) and uniform(rows), each of shape (rows, trials)",
@@ -50,7 +51,7 @@ def check_options(
             try:
                 checked[name] = adapter.validate_python(value)
             except ValidationError as error:
-                raise InputError(f"{key}.{name} = {value!r}: {error.errors()[0]['msg'].lower()}") from None
+                raise InputError(f"{key}.{name} = {value!r}: {reason(error.errors()[0])}") from None
     for name, option in named.items():
         if option.default is option.empty and name not in given:
             raise InputError(f"{key} needs the key '{name}'")

@@ -56,7 +56,17 @@ class Check(Shown):
 
 
 def check(scenario: ScenarioLike) -> Check:
-    """Check a scenario, and report its design as it stands at the start."""
+    """Check a scenario, and report its design as it stands at the start.
+
+    Parameters
+    ----------
+    scenario : a built-in name, a TOML file, a dict of keys or a Scenario.
+
+    Examples
+    --------
+    >>> check("paper").spectral_radius["closed_loop"] < 1
+    True
+    """
     draft = Draft(load(scenario))
     honest, raw = draft.honest[0], all(spec.reads_messages for spec in draft.specs)
     loop, views = honest.loop, honest.views_for(raw)
@@ -87,7 +97,17 @@ def _sweep_cautions(scenario: Scenario) -> list[str]:
 
 
 def speed_gain(scenario: ScenarioLike, periods: Sequence[float]) -> pd.DataFrame:
-    """The transfer function of a CACC platoon: each follower's `gain` on a speed wave of each period in seconds."""
+    """The transfer function of a CACC platoon: each follower's `gain` on a speed wave of each period in seconds.
+
+    Parameters
+    ----------
+    scenario : a built-in name, a TOML file, a dict of keys or a Scenario.
+    periods : those of the waves, in seconds.
+
+    Examples
+    --------
+    >>> gains = speed_gain({"platoon": {"model": "cacc"}}, periods=[5, 20])
+    """
     stage = Draft(load(scenario)).stages[0]
     if not isinstance(stage.loop, CaccLoop):
         raise InputError("speed_gain needs platoon.model = 'cacc'; kinematic cars all follow one plan")

@@ -51,7 +51,7 @@ class Tally:
         # Attacked steps in a row, or, if negative, unattacked ones; newest first, back to the sample now being tested.
         self._streaks = deque([np.full(trials, -float(NEVER))] * depth, maxlen=depth)
         self._sources = {agent: _all_sources(experiment, agent) for agent in experiment.agents}
-        keys = [(agent, name) for agent in experiment.agents for name in experiment.detectors]
+        keys = [(agent, name) for agent in experiment.agents for name in experiment.tests_of(agent)]
         self._counts = {key: blocks(trials, len(Count)) for key in keys}
         self._votes = {key: np.zeros((len(self._sources[key[0]]), trials)) for key in keys}
         self._known = dict.fromkeys(keys, 0)

@@ -21,6 +21,8 @@ from .alarm_counts import Count, Tally, seconds
 from .diagnosis import diagnose
 from .ride_outcomes import Outcomes
 
+_VERDICTS = "detected", "chance", "cut_short", "warned", "chance_warned"
+
 
 class Summary:
     """What a study keeps of a batch. Its size does not depend on the duration."""
@@ -50,17 +52,20 @@ class Summary:
         draws = Draws(experiment.stages[0].world.departures, Streams(experiment.scenario.seed, self._trials))
         blocks: list[dict[str, Any]] = []
         for agent in experiment.agents:
-            tests = next(stage.tests[agent] for stage in experiment.stages if agent in stage.tests)
-            for test in tests:
-                key = agent, test.name
-                block: dict[str, Any] = {"trial": self._trials, "agent": agent, "detector": test.name}
-                block |= {"threshold": test.threshold, **self.tally.columns(*key)}
+            for name, threshold in experiment.tests_of(agent).items():
+                key = agent, name
+                block: dict[str, Any] = {"trial": self._trials, "agent": agent, "detector": name}
+                block |= {"threshold": threshold, **self.tally.columns(*key)}
                 block["fallback_time"] = seconds(self._wary[agent], experiment.dt)
                 block |= self._detections(*key, twin.tally)
                 if experiment.scenario.plant is None:
                     block |= self.outcomes.columns(agent) | self._warnings(*key, twin)
+                if np.isnan(threshold):  # without a test, nothing was either detected or missed
+                    block |= {
+                        column: np.ma.masked_all(len(self._trials), bool) for column in _VERDICTS if column in block
+                    }
                 blocks.append(block | {f"drawn_{key}": values for key, values in draws.drawn(agent).items()})
-        for name in experiment.detectors:
+        for name in dict.fromkeys(block["detector"] for block in blocks):
             peers = {block["agent"]: block for block in blocks if block["detector"] == name}
             diagnosis = diagnose(peers, [stage.network for stage in experiment.stages])
             for block in peers.values():

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm
 
-from .style import COLOURS, DANGER, GREY, axes, legend, whole_numbers
+from .style import COLOURS, DANGER, GREY, TYPE, axes, colour_bar, legend, whole_numbers
 
 Edge = tuple[int, int]
 
@@ -20,13 +20,15 @@ def visibility_map(pairs: pd.DataFrame, noun: str, ax: Axes | None) -> Axes:
     grid[seen.agent - 1, seen.source - 1] = seen.strength.clip(lower=1e-300)
     norm = LogNorm(1e-4, max(1.0, pairs.strength.max()))
     image = ax.imshow(grid, cmap="viridis", norm=norm, extent=(0.5, n + 0.5, n + 0.5, 0.5), interpolation="none")
-    ax.figure.colorbar(image, ax=ax, label="watermark power / sensor noise", extend="min")
+    colour_bar(ax, image, "watermark power / sensor noise", extend="min")
     if len(blind := pairs[pairs.lag.isna()]):
-        ax.plot(blind.source, blind.agent, "x", color=DANGER, markersize=min(8, 120 / n), label="Condition 1 fails")
-        ax.legend(frameon=False, fontsize="small", loc="lower center", bbox_to_anchor=(0.5, 1))
+        ax.plot(blind.source, blind.agent, "x", color=DANGER, markersize=min(8, 70 / n), label="Condition 1 fails")
+        legend(ax)
     for row in seen.itertuples() if n <= 6 else ():
         colour = "black" if row.strength > 0 and norm(row.strength) > 0.6 else "white"
-        ax.text(row.source, row.agent, f"lag {row.lag}", ha="center", va="center", color=colour, fontsize="small")
+        ax.text(
+            row.source, row.agent, f"lag {row.lag}", ha="center", va="center", color=colour, fontsize=TYPE - 1 - (n > 4)
+        )
     for axis in ax.xaxis, ax.yaxis:
         axis.set_major_locator(whole_numbers())
     return ax
@@ -37,7 +39,7 @@ def network_map(
 ) -> Axes:
     """Agents in a row. Links to later ones arch above it, and links to earlier ones below. (j, j) is j's sensor."""
     ax, n, place = axes(ax, "", ""), len(order), {agent: k for k, agent in enumerate(order)}
-    turn, size = np.linspace(0, np.pi, 41), min(22, 300 / n)
+    turn, size = np.linspace(0, np.pi, 41), min(20, 0.8 * ax.get_window_extent().width * 72 / ax.figure.dpi / n)
 
     def arc(link: Edge) -> np.ndarray:
         a, b = place[link[0]], place[link[1]]
@@ -59,9 +61,9 @@ def network_map(
     if spots := [place[agent] for agent in order if (agent, agent) in attacked]:
         ring = {"marker": "s", "fillstyle": "none", "color": DANGER, "linestyle": "", "markeredgewidth": 1.8}
         ax.plot(spots, np.zeros(len(spots)), markersize=1.35 * size, **ring)  # type: ignore[arg-type]
-        ax.plot([], [], label="compromised sensor\nor actuator", **ring)  # type: ignore[arg-type]
+        ax.plot([], [], label="compromised sensor or actuator", **ring)  # type: ignore[arg-type]
     for agent in order if n <= 25 else ():
-        ax.text(place[agent], 0, str(agent), ha="center", va="center", fontsize=min(10, size * 0.6), zorder=4)
+        ax.text(place[agent], 0, str(agent), ha="center", va="center", fontsize=min(TYPE, size * 0.65), zorder=4)
     reach = 1.15 * max([abs(place[a] - place[b]) ** 0.6 for a, b in links] + [1.5])
     ticks = range(0, n, -(-n // 10)) if n > 25 else ()
     ax.set(xlim=(-0.6, n - 0.4), ylim=(-reach, reach), yticks=[], xticks=ticks, xticklabels=[order[k] for k in ticks])

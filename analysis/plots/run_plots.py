@@ -11,7 +11,7 @@ from ...sim.errors import InputError
 from ..counting.diagnosis import beyond_luck
 from ..runs.events import spans
 from .maps import network_map, visibility_map
-from .style import COLOURS, DANGER, GREY, agent_looks, axes, legend, literal, pick, whole_numbers
+from .style import COLOURS, DANGER, GREY, agent_looks, axes, colour_bar, legend, pick, whole_numbers
 
 
 class TestPlots:
@@ -31,16 +31,14 @@ class TestPlots:
         For several, it is how far each is above its own threshold; for more than eight, as a map.
         """
         result = self._result
-        detector = detector or result.agents.detector.iloc[0]
+        detector = detector or result.agents.dropna(subset="threshold").detector.iloc[0]
         tests = pick(pick(result.tests, "detector", detector), "agent", agent)
         agents, margin = sorted(tests.agent.unique()), tests.statistic - tests.threshold
         usual = max(-margin[margin < 0].median(), 1e-9) if (margin < 0).any() else 1.0
-        ax = axes(ax, "time (s)", "statistic" if len(agents) == 1 else "statistic − threshold")
-        ax.set_title(
-            literal(detector) + f", {result.noun} {agents[0]}" * (len(agents) == 1), loc="left", fontsize="medium"
-        )
+        what = f"statistic, {result.noun} {agents[0]}" if len(agents) == 1 else "statistic − threshold"
+        ax = axes(ax, "time (s)", f"{detector} {what}")
         if len(agents) > len(COLOURS):
-            return self._raster(tests.assign(margin=margin), usual, ax)
+            return self._raster(tests.assign(margin=margin), usual, ax, f"{detector} {what}")
         if len(agents) == 1:
             if honest is not None:
                 quiet = pick(pick(honest.tests, "detector", detector), "agent", agents[0])
@@ -51,26 +49,32 @@ class TestPlots:
             if margin.max() > 50 * usual:  # a loud attack would flatten the honest statistic against the threshold
                 _magnify(ax, tests.threshold.iloc[0], usual, margin.max())
         else:
-            for number, look in agent_looks(ax, agents, result.noun).items():
-                ax.plot(*_broken(tests[tests.agent == number], margin[tests.agent == number]), linewidth=1, **look)
+            for number, look in agent_looks(ax, agents, result.noun, self._attacked()).items():
+                ax.plot(*_broken(tests[tests.agent == number], margin[tests.agent == number]), **look)
             ax.axhline(0, color="black", linestyle="--", linewidth=1, label="threshold")
             if margin.max() > 50 * usual:
                 _magnify(ax, 0, usual, margin.max())
         return self._shaded(ax)
 
-    def _raster(self, tests: pd.DataFrame, usual: float, ax: Axes) -> Axes:
+    def _raster(self, tests: pd.DataFrame, usual: float, ax: Axes, label: str) -> Axes:
         grid = tests.pivot(index="agent", columns="step", values="margin")
         grid = grid.reindex(index=range(1, grid.index.max() + 1), columns=range(tests.step.min(), tests.step.max() + 1))
         reach = max(tests.margin.abs().max(), 10 * usual)
         extent = tests.time.min(), tests.time.max(), len(grid) + 0.5, 0.5
         norm = SymLogNorm(usual, vmin=-reach, vmax=reach)
         image = ax.imshow(grid, "RdBu_r", norm, aspect="auto", extent=extent, interpolation="nearest")
-        ax.figure.colorbar(image, ax=ax, label="statistic − threshold")
+        colour_bar(ax, image, label)
         ax.set_ylabel(self._result.noun)
         ax.yaxis.set_major_locator(whole_numbers())
         for start, stop in self._attacks():
             ax.axvspan(start, stop, 1, 1.03, color=DANGER, clip_on=False, linewidth=0)
-        return ax
+        if 0 < len(attacked := sorted(self._attacked())) <= 4:
+            start = np.full(len(attacked), extent[0])
+            ax.plot(start, attacked, ">", color=DANGER, clip_on=False, label=f"attacked {self._result.noun}")
+        return legend(ax)
+
+    def _attacked(self) -> set[int]:
+        return set()
 
     def _attacks(self) -> list[tuple[float, float]]:
         return []
@@ -99,7 +103,7 @@ class RunPlots(TestPlots):
             return self.speeds(ax)
         ax = axes(ax, "time (s)", "state")
         for k, look in agent_looks(ax, range(1, states.columns.str.match(r"x\d").sum() + 1), "state").items():
-            ax.plot(states.time, states[f"x{k}"], linewidth=1, **look)
+            ax.plot(states.time, states[f"x{k}"], **look)
         return self._shaded(ax)
 
     def graph(self, time: float | None = None, detector: str | None = None, ax: Axes | None = None) -> Axes:
@@ -123,10 +127,14 @@ class RunPlots(TestPlots):
         if "car" not in (states := self._result.states):
             raise InputError(f"a [plant] has no {column}s; use plot.states()")
         ax, states = axes(ax, "time (s)", label), states.dropna(subset=column)
-        for car, look in agent_looks(ax, sorted(states.car.unique()), "car").items():
+        for car, look in agent_looks(ax, sorted(states.car.unique()), "car", self._attacked()).items():
             own = states[states.car == car]
-            ax.plot(own.time, own[column].to_numpy(float), linewidth=1, **look)
+            ax.plot(own.time, own[column].to_numpy(float), **look)
         return self._shaded(ax)
+
+    def _attacked(self) -> set[int]:
+        """The agents whose sensor or actuator is attacked, or who hear an attacked link."""
+        return set(self._result.targets.receiver)
 
     def _attacks(self) -> list[tuple[float, float]]:
         """The stretches in which any attack is on."""

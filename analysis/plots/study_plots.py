@@ -13,12 +13,11 @@ from matplotlib.image import AxesImage
 
 from ...sim.errors import InputError
 from ..results.rates import SHARES, whole_deadlines
+from ..results.words import key_words, rate_words
 from .curves import lines, roc_curves, with_intervals
 from .maps import visibility_map
-from .style import axes, legend, literal, one_of, pick, series, whole_numbers
+from .style import TYPE, axes, colour_bar, legend, literal, one_of, pick, whole_numbers
 
-_UNITS = dict.fromkeys(("duration", "dt", "delay", "jitter", "headway", "lag", "start", "stop", "period"), "s")
-_UNITS |= {"window": "samples", "size": "cars", "gap": "m", "frequency": "Hz"}
 THRESHOLD_KEYS = "alpha", "false_alarms_per_hour"
 
 
@@ -30,7 +29,7 @@ class StudyPlots:
     """
 
     def __init__(self, study: Any) -> None:
-        self._study = study
+        self._study, self._words = study, key_words(study.swept)
 
     def power(
         self,
@@ -46,19 +45,18 @@ class StudyPlots:
         one_of(x, [*study.swept, "agent"], "swept key")
         table, whose = (study.rates, "") if x == "agent" else self._one_agent(rate, agent)
         table = pick(table, "detector", detector) if detector else table
-        ax = axes(ax, study.noun if x == "agent" else _label(x), rate.replace("_", " ") + whose)
+        ax = axes(ax, study.noun if x == "agent" else self._words[x], rate_words(rate) + whose)
         numeric, names = pd.api.types.is_numeric_dtype(table[x]), list(table[x].unique())
-        drawn = list(lines(table, ["detector", *(key for key in study.swept if key != x)]))
-        for k, label, rows in drawn:
+        drawn = list(lines(table, ["detector", *(key for key in study.swept if key != x)], study.rates))
+        for k, (look, label, rows) in enumerate(drawn):
             rows = rows.sort_values(x) if numeric else rows
             if numeric and x != "agent":
-                with_intervals(ax, rows[x], rows, rate, k, label)
+                with_intervals(ax, rows[x], rows, rate, label, look)
             else:
                 places = (rows[x] if numeric else rows[x].map(names.index)) + 0.4 * ((k + 0.5) / len(drawn) - 0.5)
-                with_intervals(ax, places, rows, rate, k, label, linestyle="")
+                with_intervals(ax, places, rows, rate, label, look | _dots(look))
         if not numeric:
-            tilt: dict[str, Any] = {"rotation": 25, "ha": "right"} if sum(len(str(name)) for name in names) > 50 else {}
-            ax.set_xticks(range(len(names)), [literal(name)[:40] for name in names], **tilt)
+            _name_ticks(ax, names)
         elif min(names) > 0 and max(names) >= 50 * min(names) and x != "agent":
             ax.set_xscale("log")
         elif all(float(name).is_integer() for name in names):
@@ -85,10 +83,10 @@ class StudyPlots:
         table, whose = self._one_agent(rate, agent)
         if detector or table.duplicated(swept).any():
             table = pick(table, "detector", detector := detector or table.detector.iloc[0])
-        ax = axes(ax, _label(x), _label(y))
-        ax.set_title(literal(detector or ""), loc="left", fontsize="medium")
+        ax = axes(ax, self._words[x], self._words[y])
+        ax.set_title(literal(detector or ""), loc="left", fontsize=TYPE)
         image = _paint(ax, table, x, y, rate, _top(table, rate))
-        ax.figure.colorbar(image, ax=ax, label=_rate_label(rate) + whose)
+        colour_bar(ax, image, rate_words(rate) + whose)
         return ax
 
     def grid(self, rates: Sequence[str] = ("power",), agent: int | None = None, detector: str | None = None) -> Figure:
@@ -99,19 +97,24 @@ class StudyPlots:
         if len(swept := self._study.swept) != 3:
             raise InputError(f"a grid needs a sweep of three keys, and this has {len(swept)}; use plot.heatmap()")
         (across, y, x), values = swept, self._study.rates[swept[0]].unique()
-        size = 1.8 + 2.1 * len(values), 0.9 + 2.2 * len(rates)
+        size = 1.6 + 1.8 * len(values), 0.7 + 1.7 * len(rates)
         figure, panels = plt.subplots(len(rates), len(values), squeeze=False, figsize=size, layout="constrained")
         for rate, row in zip(rates, panels, strict=True):
             table, whose = self._one_agent(self._rate(rate, "median_delay"), agent)
             table = pick(table, "detector", detector or table.detector.iloc[0])
             for value, ax in zip(values, row, strict=True):
                 image = _paint(
-                    axes(ax, _label(x), _label(y)), table[table[across] == value], x, y, rate, _top(table, rate)
+                    axes(ax, self._words[x], self._words[y]),
+                    table[table[across] == value],
+                    x,
+                    y,
+                    rate,
+                    _top(table, rate),
                 )
                 ax.label_outer()
-            figure.colorbar(image, ax=row, label=_rate_label(rate) + ("" if rate == "collision_rate" else whose))
+            colour_bar(row[-1], image, rate_words(rate) + ("" if rate == "collision_rate" else whose))
         for title, ax in zip(_telling(values), panels[0], strict=True):
-            ax.set_title(literal(textwrap.fill(title, 26)), fontsize="medium")
+            ax.set_title(literal(textwrap.fill(title, 26)), fontsize=TYPE)
         return figure
 
     def delays(self, agent: int | None = None, ax: Axes | None = None) -> Axes:
@@ -123,16 +126,16 @@ class StudyPlots:
         trials = pd.concat(rows[whole_deadlines(rows)] for _, rows in trials.groupby(keys, sort=False))
         ax, deadlines = axes(ax, "time since the onset (s)", f"share detected{whose}"), study.manifest["deadlines"]
         end = max(1.5 * max(deadlines), trials.delay.dropna().quantile(0.9) if trials.delay.notna().any() else 0)
-        for k, label, rows in lines(trials, keys):
+        for look, label, rows in lines(trials, keys, study.rates):
             delays = np.sort(rows.delay.dropna().to_numpy(float))
-            look: dict[str, Any] = series(k) | {"marker": ""}
+            look |= {"marker": "", "linewidth": 1.1}
             shares = np.arange(len(delays) + 1) / len(rows)
             ax.step(
                 np.r_[0, delays, max([end, *delays[-1:]])], np.r_[shares, shares[-1]], where="post", label=label, **look
             )
             cell = study.manifest["cells"].index({key: rows[key].iloc[0] for key in study.swept})
             ax.plot(deadlines[cell], rows.chance_rate.iloc[0], "x", color=look["color"], clip_on=False)
-        ax.plot([], [], "kx", label="by chance,\nat the deadline")
+        ax.plot([], [], "kx", label="chance, at the deadline")
         ax.set(xlim=(0, end), ylim=(0, 1.02))
         return legend(ax)
 
@@ -171,12 +174,27 @@ class StudyPlots:
 def _paint(ax: Axes, table: pd.DataFrame, x: str, y: str, rate: str, top: float) -> AxesImage:
     grid = table.pivot(index=y, columns=x, values=rate).reindex(index=table[y].unique(), columns=table[x].unique())
     values = grid.to_numpy(float, na_value=np.nan)
-    ax.set_xticks(range(len(grid.columns)), map(literal, grid.columns))
-    ax.set_yticks(range(len(grid)), map(literal, grid.index))
+    _name_ticks(ax, grid.columns)
+    ax.set_yticks(range(len(grid)), [literal(textwrap.fill(name, 18)) for name in _telling(grid.index)])
     for (row, column), value in np.ndenumerate(values if values.size <= 150 else np.empty((0, 0))):
-        text, colour = "-" if np.isnan(value) else f"{value:.3g}", "white" if value < 0.6 * top else "black"
-        ax.text(column, row, text, ha="center", va="center", color=colour, fontsize="small")
+        text, colour = (
+            "-" if np.isnan(value) else f"{value:.2g}" if value < 10 else f"{value:.0f}",
+            "white" if value < 0.6 * top else "black",
+        )
+        ax.text(column, row, text, ha="center", va="center", color=colour, fontsize=TYPE - 1)
     return ax.imshow(values, "viridis", vmin=0, vmax=top, aspect="auto")
+
+
+def _dots(look: dict[str, Any]) -> dict[str, Any]:
+    """Points that no line joins show its dashes by how they are filled."""
+    fills = {"-": "full", "--": "none", ":": "left", "-.": "bottom"}
+    return {"linestyle": "", "fillstyle": fills[look["linestyle"]], "markersize": 4.5}
+
+
+def _name_ticks(ax: Axes, values: Sequence[Any]) -> None:
+    names = [textwrap.shorten(name, 32, placeholder="…") for name in _telling(values)]
+    tilt: dict[str, Any] = {"rotation": 30, "ha": "right"} if len(names) * max(map(len, names)) > 36 else {}
+    ax.set_xticks(range(len(names)), map(literal, names), **tilt)
 
 
 def _top(table: pd.DataFrame, rate: str) -> float:
@@ -189,12 +207,3 @@ def _telling(labels: Sequence[Any]) -> list[str]:
     return [
         " ".join(part for part in own if not all(part in other for other in parts)) or " ".join(own) for own in parts
     ]
-
-
-def _rate_label(rate: str) -> str:
-    return rate.replace("_", " ") + " (s)" * (rate == "median_delay")
-
-
-def _label(key: str) -> str:
-    unit = _UNITS.get(key.rpartition(".")[2])
-    return f"{key} ({unit})" if unit else key

@@ -1,6 +1,7 @@
 """What all the figures share."""
 
-from collections.abc import Iterable, Sequence
+import textwrap
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 import matplotlib as mpl
@@ -14,17 +15,48 @@ COLOURS = "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#332288", "#99
 """They stay apart under every common colour blindness. Attacks and alarms have one of their own."""
 DANGER, GREY = "#D55E00", "#777777"
 MARKERS = "osD^vPX*"
-SIZE = 7.0, 3.4
+SIZE, TYPE = (3.5, 2.6), 8
+"""Of a new figure, which fills a journal's column, in inches; and of its text, in points."""
+WIDE = 5.5
+"""From so many inches on, a legend stands beside its axes instead of above them."""
+_FAMILIES = (
+    ("wishart", "innovation", "robust", "chi2", "cusum", "mewma", "likelihood"),
+    ("full", "PF", "PLF", "BD", "BDL", "TPF", "TPLF", "ring"),
+    ("cacc", "path", "flatbed", "consensus", "idm", "dcacc", "acc"),
+)
+"""Names that have the same colour in every figure."""
 
 
 def axes(ax: Axes | None, xlabel: str, ylabel: str) -> Axes:
+    """Axes that are given keep their own size of type, unless they are as narrow as a column."""
     if ax is None:
         import matplotlib.pyplot as plt
 
-        ax = plt.subplots(figsize=SIZE, layout="constrained")[1]
-    ax.set(xlabel=literal(xlabel), ylabel=literal(ylabel))
+        ax = plt.subplots(figsize=SIZE, dpi=200, layout="constrained")[1]
+    ax.set(xlabel=literal(textwrap.fill(xlabel, 50)), ylabel=literal(textwrap.fill(ylabel, 34)))
     ax.spines[["top", "right"]].set_visible(False)
+    if _width(ax) < WIDE:
+        _small(ax)
     return ax
+
+
+def colour_bar(ax: Axes, shown: Any, label: str, **options: Any) -> None:
+    bar = ax.figure.colorbar(shown, ax=ax, label=literal(textwrap.fill(label, 34)), **options)
+    if _width(ax) < WIDE:
+        _small(bar.ax)
+
+
+def _small(ax: Axes) -> None:
+    ax.tick_params(which="both", labelsize=TYPE - 1)
+    for text in ax.xaxis.label, ax.yaxis.label, ax.yaxis.offsetText:
+        text.set_fontsize(TYPE)
+
+
+def _width(ax: Axes) -> float:
+    """The inches that the axes have, with their labels and legend."""
+    place = ax.get_subplotspec()
+    share = len(place.colspan) / place.get_gridspec().ncols if place else ax.get_position().width
+    return ax.figure.bbox.width / ax.figure.dpi * share
 
 
 def literal(text: Any) -> str:
@@ -34,29 +66,61 @@ def literal(text: Any) -> str:
 
 
 def legend(ax: Axes) -> Axes:
-    if count := len(ax.get_legend_handles_labels()[1]):
-        ax.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1), ncols=1 + count // 14)
+    """Above narrow axes, in as many columns as fit."""
+    handles, labels = ax.get_legend_handles_labels()
+    if not labels:
+        return ax
+    if _width(ax) >= WIDE:
+        ax.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1), ncols=1 + len(labels) // 14)
+        return ax
+    labels = [textwrap.fill(label, 40) for label in labels]
+    tight: dict[str, Any] = {"handlelength": 1.6, "handletextpad": 0.4, "columnspacing": 0.9, "labelspacing": 0.25}
+    tight |= {"frameon": False, "fontsize": TYPE - 1, "borderpad": 0, "loc": "lower left", "bbox_to_anchor": (0, 1)}
+    for columns in range(min(len(labels), 5), 0, -1):
+        drawn = ax.legend(handles, labels, ncols=columns, **tight)
+        if drawn.get_window_extent().width / ax.figure.dpi <= _width(ax) - 0.8:
+            break
     return ax
 
 
-def series(k: int) -> dict[str, Any]:
-    """The look of the k-th line."""
-    dashes = ("-", "--", ":", "-.")[k // len(COLOURS) % 4]
+def place_of(value: Any, among: Sequence[Any]) -> int:
+    """A value's place among the colours. It depends on all the values that a result has, not on those drawn."""
+    family = max(_FAMILIES, key=lambda names: sum(each in names for each in among))
+    if value in family:
+        return family.index(value)
+    taken = {family.index(each) for each in among if each in family}
+    free = [k for k in range(len(among) + len(family)) if k not in taken]
+    return free[[each for each in among if each not in family].index(value)]
+
+
+def series(colour: int, dash: int = 0) -> dict[str, Any]:
+    """The look of a line. Markers tell the colours apart in print."""
     return {
-        "color": COLOURS[k % len(COLOURS)],
-        "marker": MARKERS[k % len(MARKERS)],
-        "linestyle": dashes,
-        "markersize": 4,
+        "color": COLOURS[colour % len(COLOURS)],
+        "marker": MARKERS[(colour + 3 * (dash // 4)) % len(MARKERS)],
+        "linestyle": ("-", "--", ":", "-.")[(dash + colour // len(COLOURS)) % 4],
+        "markersize": 3.5,
     }
 
 
-def agent_looks(ax: Axes, agents: Sequence[int], noun: str) -> dict[int, dict[str, Any]]:
-    """A colour and a label for each of a few agents. Many get shades, and a colour bar."""
+def agent_looks(
+    ax: Axes, agents: Sequence[int], noun: str, attacked: Collection[int] = ()
+) -> dict[int, dict[str, Any]]:
+    """A colour and a label for each of a few agents. Among many, the attacked ones stand out against shades of grey."""
     if max(agents) <= len(COLOURS):
-        return {agent: {"color": COLOURS[agent - 1], "label": f"{noun} {agent}"} for agent in agents}
-    shades = mpl.cm.ScalarMappable(mpl.colors.Normalize(1, max(agents)), "viridis")
-    ax.figure.colorbar(shades, ax=ax, label=noun, ticks=whole_numbers(), location="top", aspect=50)
-    return {agent: {"color": shades.to_rgba(agent)} for agent in agents}  # type: ignore[arg-type]
+        return {agent: {"color": COLOURS[agent - 1], "linewidth": 1, "label": f"{noun} {agent}"} for agent in agents}
+    special = sorted(set(attacked) & set(agents))
+    if not 0 < len(special) <= 4:
+        shades = mpl.cm.ScalarMappable(mpl.colors.Normalize(1, max(agents)), "viridis")
+        colour_bar(ax, shades, noun, ticks=whole_numbers())
+        return {agent: {"color": shades.to_rgba(agent), "linewidth": 0.8} for agent in agents}  # type: ignore[arg-type]
+    looks: dict[int, dict[str, Any]] = {
+        agent: {"color": str(0.45 + 0.35 * agent / max(agents)), "linewidth": 0.6} for agent in agents
+    }
+    for agent, colour in zip(special, (DANGER, *COLOURS[::2]), strict=False):
+        looks[agent] = {"color": colour, "linewidth": 1.6, "zorder": 3, "label": f"{noun} {agent}, attacked"}
+    ax.plot([], [], color=GREY, linewidth=0.6, label=f"the other {noun}s")
+    return looks
 
 
 def whole_numbers() -> MaxNLocator:

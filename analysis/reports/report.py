@@ -22,13 +22,26 @@ from ..results.result_types import Run, Study, load_result
 from ..results.sentences import run_findings, study_findings
 from .playback import playback
 
+FIGURE = 7.0, 3.4
 MOST_ROWS, MOST_BLIND_SPOTS = 500, 6
 Figures = Iterator[tuple[str, Callable[..., Any]]]
 """Captions, each with what draws its figure."""
 
 
 def report(out: str | os.PathLike[str]) -> Path:
-    """Write report.html into the folder of a run or a study, and give its path."""
+    """Write report.html into the folder of a run or a study, and give its path.
+
+    Parameters
+    ----------
+    out : what `run(...).save` or `study(..., out=)` wrote.
+
+    Examples
+    --------
+    >>> import wakemark
+    >>> wakemark.run("paper").save("reported")
+    >>> report("reported").name
+    'report.html'
+    """
     from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
     if not isinstance(out, str | os.PathLike):
@@ -38,7 +51,7 @@ def report(out: str | os.PathLike[str]) -> Path:
     with warnings.catch_warnings(record=True, action="always") as caught:
         result = load_result(out)
     if not isinstance(result, Run | Study):
-        raise InputError(f"{out} holds the tests of a log; a report needs a run or a study")
+        raise InputError(f"{out} holds a {result.manifest['kind']}; a report needs a run or a study")
     _allow_scratch_in(Path(out))
     folder, page = Folder(out), _run_page(result) if isinstance(result, Run) else _study_page(result)
     scenario = tomli_w.dumps(result.manifest["scenario"])
@@ -146,9 +159,7 @@ def _some(sentences: list[str]) -> list[str]:
 def _png(draw: Callable[..., Any]) -> str:
     from matplotlib.figure import Figure
 
-    from ..plots.style import SIZE
-
-    figure, file = Figure(SIZE, layout="constrained"), io.BytesIO()
+    figure, file = Figure(FIGURE, layout="constrained"), io.BytesIO()
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # a name may need a glyph that the font lacks
         draw(ax=figure.add_subplot())
         figure.savefig(file, format="png", dpi=160, metadata={"Software": None})

@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections import defaultdict
+from collections.abc import Sequence
 from operator import attrgetter
 from typing import Any
 
@@ -20,12 +21,14 @@ _START = attrgetter("start")
 class Ledger:
     """Each finished batch is one file, so a study that is killed loses only the batches that were running."""
 
-    def __init__(self, folder: Folder | None) -> None:
-        self._folder = folder
+    def __init__(self, folder: Folder | None, slots: Sequence[int] = ()) -> None:
+        """`slots` has the number in each cell's file names, unless that is the cell's own."""
+        self._folder, self._slots = folder, list(slots)
         self._parts: dict[int, dict[range, pd.DataFrame]] = defaultdict(dict)
         for path in sorted((folder.path / "parts").glob("*.parquet")) if folder else ():
             if folder and (match := _PART.fullmatch(path.name)):
-                cell, first, last = map(int, match.groups())
+                slot, first, last = map(int, match.groups())
+                cell = self._slots.index(slot) if slot in self._slots else slot
                 try:
                     self._parts[cell][range(first, last + 1)] = folder.read_table(f"parts/{path.name}")
                 except ValueError:
@@ -33,7 +36,8 @@ class Ledger:
 
     def add(self, cell: int, trials: range, table: pd.DataFrame) -> None:
         if self._folder:
-            self._folder.write_table(f"parts/cell-{cell:04}-trials-{trials[0]:08}-{trials[-1]:08}.parquet", table)
+            slot = self._slots[cell] if self._slots else cell
+            self._folder.write_table(f"parts/cell-{slot:04}-trials-{trials[0]:08}-{trials[-1]:08}.parquet", table)
         self._parts[cell][trials] = table
 
     def missing(self, cell: int, trials: int) -> list[range]:

@@ -21,7 +21,8 @@ from filelock import FileLock, Timeout
 
 from ...sim.errors import InputError
 
-FORMAT = 1
+FORMAT = 2
+"""Only a study whose sweep has grown needs it: its manifest has `slots`, the numbers in its cells' file names."""
 MANIFEST = "manifest.json"
 VISIBILITY = "parts/visibility.parquet"
 TABLE_FORMATS = ("parquet", "csv")
@@ -107,20 +108,29 @@ class Folder:
         return target
 
     def write_manifest(self, manifest: dict[str, Any]) -> None:
-        self.write_text(MANIFEST, json.dumps({"format_version": FORMAT, **manifest}, indent=1, allow_nan=False) + "\n")
+        self.write_text(
+            MANIFEST,
+            json.dumps(
+                {"format_version": 2 if "slots" in manifest else 1}
+                | {key: value for key, value in manifest.items() if key != "format_version"},
+                indent=1,
+                allow_nan=False,
+            )
+            + "\n",
+        )
 
     def write_scenario(self, name: str, settings: dict[str, Any]) -> None:
         self.write_text(name, tomli_w.dumps(settings))
 
     def write_text(self, name: str, text: str) -> None:
-        self._write(name, lambda path: path.write_text(text, encoding="utf-8"))
+        self.write(name, lambda path: path.write_text(text, encoding="utf-8"))
 
     def write_table(self, name: str, table: pd.DataFrame) -> None:
         """The name's ending gives the format."""
         if name.endswith(".csv"):
-            self._write(name, lambda path: _defused(table).to_csv(path, index=False))
+            self.write(name, lambda path: _defused(table).to_csv(path, index=False))
         else:
-            self._write(name, lambda path: table.to_parquet(path, index=False))
+            self.write(name, lambda path: table.to_parquet(path, index=False))
 
     def read_table(self, name: str, types: dict[str, str] | None = None) -> pd.DataFrame:
         """A CSV file needs the `types` of its columns."""
@@ -132,12 +142,13 @@ class Folder:
             raise InputError(f"cannot read {self.path / name}: {error}") from None
         return _with_texts(table, lambda texts: texts.str.replace(f"^'(?={_FORMULA})", "", regex=True))
 
-    def _write(self, name: str, write: Callable[[Path], object]) -> None:
+    def write(self, name: str, write: Callable[[Path], object]) -> None:
+        """`write` gets another path, which takes the file's place once it is whole."""
         target = self.path / name
         partial = target.with_name(f".{target.name}.partial")
         with self._explained(target):
             try:
-                target.parent.mkdir(exist_ok=True)
+                target.parent.mkdir(parents=True, exist_ok=True)
                 write(partial)
                 with partial.open("rb+") as file:
                     os.fsync(file.fileno())

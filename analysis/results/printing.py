@@ -4,6 +4,7 @@ import html
 import io
 import shutil
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,11 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from .rates import SHARES, Estimate
+from ...sim.errors import InputError, suggest
+from .rates import SHARES
 from .sentences import run_findings, study_findings
+from .typesetting import with_interval
+from .words import key_words, rate_words
 
 MOST_ROWS = 120
 
@@ -86,11 +90,36 @@ def study_table(study: Any) -> pd.DataFrame:
                 table[name] = ["-" if pd.isna(value) else f"{value:.3f}" for value in rates[name]]
                 continue
             estimates = rates[[name, f"{name}_low", f"{name}_high"]].itertuples(index=False)
-            table[name] = [_with_interval(estimate, digits) for estimate in estimates]
+            table[name] = [with_interval(estimate, digits) for estimate in estimates]
     if "false_alarms_per_hour" in str([study.manifest["scenario"]["detector"], study.swept]):
         estimates = rates.filter(regex="^false_alarms_per_hour").itertuples(index=False)
-        table["false alarms_per hour"] = [_with_interval(estimate, 2) for estimate in estimates]
+        table["false alarms_per hour"] = [with_interval(estimate, 2) for estimate in estimates]
     return table
+
+
+def paper_table(study: Any, wanted: Sequence[str] | None, agent: int | None, digits: int) -> pd.DataFrame:
+    """A study's rates, headed in words."""
+    rates = study.rates.dropna(subset="threshold")
+    known = [name for name in (*SHARES, "false_alarms_per_hour", "median_delay") if name in rates]
+    usual = [name for name in SHARES[:5] if name in rates and rates[name].notna().any()]
+    wanted = [wanted] if isinstance(wanted, str) else wanted or usual
+    for name in set(wanted) - set(known):
+        raise InputError(f"there is no rate '{name}'; {suggest(name, known)}")
+    if agent is not None and agent not in set(rates.agent):
+        raise InputError(f"there is no tested agent {agent}; choose from {', '.join(map(str, rates.agent.unique()))}")
+    if not (isinstance(digits, int) and 0 <= digits <= 12):
+        raise InputError(f"digits = {digits}: it must be a whole number from 0 to 12")
+    rates = rates if agent is None else rates[rates.agent == agent]
+    keys = [*study.swept, "agent", "detector"]
+    table = as_text(rates[keys])
+    for name in wanted:
+        if f"{name}_low" in rates:
+            estimates = rates[[name, f"{name}_low", f"{name}_high"]].itertuples(index=False)
+            table[name] = [with_interval(estimate, digits) for estimate in estimates]
+        else:
+            table[name] = as_text(rates[[name]])[name]
+    headings = [*key_words(study.swept).values(), study.noun, "detector", *map(rate_words, dict.fromkeys(wanted))]
+    return table.set_axis(headings, axis=1)
 
 
 def check_summary(check: Any) -> list[Any]:
@@ -114,11 +143,6 @@ def as_text(table: pd.DataFrame) -> pd.DataFrame:
         return "-" if pd.isna(value) or value == "" else f"{value:.5g}" if isinstance(value, float) else str(value)
 
     return table.astype(object).map(text)
-
-
-def _with_interval(estimate: Estimate, digits: int) -> str:
-    value, low, high = estimate
-    return "-" if pd.isna(value) else f"{value:.{digits}f} [{low:.{digits}f}, {high:.{digits}f}]"
 
 
 def _matrix(M: np.ndarray) -> str:

@@ -22,6 +22,18 @@ SHARES = (
     "warned_rate",
     "chance_warned_rate",
 )
+COUNTED = {
+    "false_alarm_rate": ("false_alarms", "honest_decisions"),
+    "power": ("true_alarms", "attacked_decisions"),
+    "detection_rate": ("detected", "deadline"),
+    "chance_rate": ("chance", "deadline"),
+    "chance_power": ("chance_alarms", "attacked_decisions"),
+    "collision_rate": ("collided", None),
+    "warned_rate": ("warned", None),
+    "chance_warned_rate": ("chance_warned", None),
+    "chance_collision_rate": ("chance_collided", None),
+}
+"""Each share's column of hits, and what they are counted among: a column, the trials with a whole deadline, or all."""
 
 
 def share(hits: Array, chances: Array) -> Estimate:
@@ -77,25 +89,36 @@ def whole_deadlines(trials: pd.DataFrame) -> Array:
     return attacked if not whole.any() and trials.detected[attacked].notna().all() else whole
 
 
+def counts(trials: pd.DataFrame, rate: str) -> tuple[Array, Array]:
+    """For each of one test's trials: its hits and its chances, for one of the SHARES."""
+    hits, chances = COUNTED[rate]
+    values = trials[hits].to_numpy(float, na_value=np.nan)
+    if chances == "deadline":
+        return np.nan_to_num(values) * _timed(trials), _timed(trials) * 1.0
+    return np.nan_to_num(values), trials[chances].to_numpy(float) if chances else np.isfinite(values) * 1.0
+
+
+def joined(one: float, other: float, correlation: float) -> float:
+    """The error of a difference, from those of its two terms."""
+    return np.sqrt(max(one**2 + other**2 - 2 * correlation * one * other, 0))
+
+
+def _timed(trials: pd.DataFrame) -> Array:
+    return whole_deadlines(trials) & trials.threshold.notna().to_numpy()
+
+
 def _row(trials: pd.DataFrame) -> dict[str, Any]:
     def column(name: str) -> Array:
         return trials[name].to_numpy(float, na_value=np.nan)
 
-    def share_of_trials(name: str) -> Estimate:
-        return share(column(name), np.isfinite(column(name)) * 1.0)
-
-    timed = whole_deadlines(trials)
-    estimates = {
-        "false_alarm_rate": share(column("false_alarms"), column("honest_decisions")),
-        "power": share(column("true_alarms"), column("attacked_decisions")),
-        "detection_rate": share(np.nan_to_num(column("detected")), timed * 1.0),
-        "chance_rate": share(np.nan_to_num(column("chance")), timed * 1.0),
-    }
-    if "chance_alarms" in trials:
-        estimates["chance_power"] = share(column("chance_alarms"), column("attacked_decisions"))
-        estimates["false_alarms_per_hour"] = per_hour(column("new_episodes"), column("episode_time"))
-    else:  # stored by release 0.1
-        estimates["false_alarms_per_hour"] = per_hour(column("false_episodes"), column("honest_time"))
+    timed, estimates = _timed(trials), {}
+    for rate, (hits, _) in COUNTED.items():
+        if hits in trials:
+            estimates[rate] = share(*counts(trials, rate))
+        if rate == "chance_power" and hits in trials:
+            estimates["false_alarms_per_hour"] = per_hour(column("new_episodes"), column("episode_time"))
+        elif rate == "chance_power":  # stored by release 0.1
+            estimates["false_alarms_per_hour"] = per_hour(column("false_episodes"), column("honest_time"))
     delays = np.nan_to_num(column("delay")[timed], nan=np.inf)  # never is the longest delay
     median = np.median(delays) if len(delays) else np.inf
     others = {"threshold": column("threshold")[0], "median_delay": median if np.isfinite(median) else np.nan}
@@ -103,10 +126,6 @@ def _row(trials: pd.DataFrame) -> dict[str, Any]:
     if "blind_time" in trials:
         others["blind_time"] = column("blind_time").mean()
     if "collided" in trials:
-        estimates |= {"collision_rate": share_of_trials("collided"), "warned_rate": share_of_trials("warned")}
-        if "chance_warned" in trials:
-            estimates["chance_warned_rate"] = share_of_trials("chance_warned")
-            estimates["chance_collision_rate"] = share_of_trials("chance_collided")
         others |= {name: np.fmin.reduce(column(name)) for name in ("min_gap", "min_ttc")}
         others |= {name: np.fmax.reduce(column(name)) for name in ("max_gap_error", "impact_speed")}
         others |= {

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -12,11 +12,14 @@ import pandas as pd
 from ...scenarios.keys.scenario import Scenario
 from ...sim.errors import InputError, WakemarkWarning
 from ..studies.sweep import labelled
+from .comparing import Comparison, Side, compare
+from .dataset_folder import Dataset
 from .finished_trials import Ledger
 from .folder import TABLE_FORMATS, VISIBILITY, Folder, check_format
 from .frames import plain
-from .printing import Shown, as_text, run_summary, study_summary
+from .printing import Shown, as_text, paper_table, run_summary, study_summary
 from .rates import rates
+from .typesetting import Typeset
 
 if TYPE_CHECKING:
     from ..plots.run_plots import RunPlots, TestPlots
@@ -163,7 +166,7 @@ class Run(_Tested):
         return run_summary(self)
 
 
-class Study(Result):
+class Study(Result, Typeset):
     """Many trials. `rates` has a row for each cell, agent and detector, and `trials` one for each trial of those."""
 
     TABLES = ("trials", "rates")
@@ -187,6 +190,26 @@ class Study(Result):
 
         return StudyPlots(self)
 
+    def compare(self, first: Side, second: Side, rate: str | None = None) -> Comparison:
+        """The first side's rate less the second's, with a 95% interval that pairs their trials.
+
+        Parameters
+        ----------
+        first, second : each a detector's name, or a dict of swept keys and values, which may also hold "detector"
+            and "agent". There is a row for each value of what they leave open.
+        rate : any share; by default the power, or without an attack the false-alarm rate.
+
+        Examples
+        --------
+        >>> import wakemark
+        >>> result = wakemark.study("paper", trials=100, sweep={"detector.window": [20, 40]})
+        >>> table = result.compare({"detector.window": 40}, {"detector.window": 20}).differences
+        """
+        return compare(self, first, second, rate)
+
+    def _cells(self, rates: Sequence[str] | None, agent: int | None, digits: int) -> pd.DataFrame:
+        return paper_table(self, rates, agent, digits)
+
     def to_dict(self) -> dict[str, Any]:
         """The document that `wakemark study --json` prints."""
         return plain({"seed": self.manifest["seed"], "rates": self.rates})
@@ -196,10 +219,25 @@ class Study(Result):
 
 
 def load_result(out: str | os.PathLike[str]) -> Any:
-    """The `Run`, `Study` or `Detection` in a folder. An interrupted study gives its finished trials, and a warning."""
+    """The `Run`, `Study`, `Detection` or `Dataset` in a folder.
+
+    An interrupted study gives its finished trials, and a warning.
+
+    Parameters
+    ----------
+    out : the folder.
+
+    Examples
+    --------
+    >>> import wakemark
+    >>> _ = wakemark.study("paper", trials=20, out="stored")
+    >>> rates = load_result("stored").rates
+    """
     folder = Folder(out)
     manifest = folder.manifest()
     try:
+        if manifest["kind"] == "dataset":
+            return Dataset(folder.path, manifest)
         if manifest["kind"] == "study":
             return _load_study(folder, manifest)
         return _load_tables(folder, manifest, Detection if manifest["kind"] == "detection" else Run)
@@ -216,7 +254,7 @@ def _load_tables(folder: Folder, manifest: dict[str, Any], kind: type[_Tested]) 
 
 
 def _load_study(folder: Folder, manifest: dict[str, Any]) -> Study:
-    ledger, counts = Ledger(folder), dict(enumerate(manifest["trials"]))
+    ledger, counts = Ledger(folder, manifest.get("slots", ())), dict(enumerate(manifest["trials"]))
     if (rows := ledger.table(counts)) is None:
         raise InputError(f"the study in {folder.path} has no finished trials; run its command again")
     if left := sum(len(gap) for cell, count in counts.items() for gap in ledger.missing(cell, count)):

@@ -14,7 +14,7 @@ def run_findings(run: Any) -> list[str]:
     events, noun = run.events, run.noun
     attacks = events[events.kind == "attack_start"].drop_duplicates("attack")
     sentences = [f"Attack from {attack.time:g} s: {attack.detail}." for attack in attacks.itertuples()]
-    for detector, rows in run.agents.groupby("detector", sort=False):
+    for detector, rows in run.agents.dropna(subset="threshold").groupby("detector", sort=False):
         if not len(attacks):
             alarms, decisions = rows.false_alarms.sum(), rows.honest_decisions.sum()
             sentences.append(
@@ -100,7 +100,7 @@ def study_findings(study: Any) -> list[str]:
         sentences.append(f"Attack{'s' * (len(attacks) > 1)}{varied}: {'; '.join(attacks)}.")
         if rates.detection_rate.isna().all() and study.trials.onset.isna().all():
             sentences.append("No attack began in any trial, since its trigger never held.")
-    for detector, rows in rates.groupby("detector", sort=False):
+    for detector, rows in rates.dropna(subset="threshold").groupby("detector", sort=False):
         if len(attacked := rows.dropna(subset=["detection_rate", "power"], how="all")):
             sentences.append(_detections(attacked, detector, study.noun))
         if rows.false_alarm_rate.notna().any():

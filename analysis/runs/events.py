@@ -51,7 +51,9 @@ class Events:
 
     def table(self, tests: pd.DataFrame, agents: pd.DataFrame) -> pd.DataFrame:
         experiment, rows = self._experiment, list(self._rows)
-        windows = {test.name: test.window for test in next(iter(experiment.stages[0].tests.values()))}
+        windows = {
+            test.name: test.window for stage in experiment.stages for each in stage.tests.values() for test in each
+        }
         for (agent, detector), alarms in tests[tests.alarm].groupby(["agent", "detector"], sort=False):
             for alarm in alarms[np.diff(alarms.step, prepend=-np.inf) > windows[detector]].itertuples():
                 detail = f"suspects {alarm.suspects}"

@@ -22,6 +22,17 @@ def with_noise_of(scenario: ScenarioLike, log: str | os.PathLike[str], agent: in
 
     The speed's noise comes from its second differences. What the gap does beyond the sum of the two speeds is split
     into noise and a random walk, by how it differs over 1 s and over 10 s.
+
+    Parameters
+    ----------
+    scenario : a built-in name, a TOML file, a dict of keys or a Scenario.
+    log : a file with a row for each sample.
+    agent : whose log it is.
+    time : the time column, if the header leaves a doubt.
+
+    Examples
+    --------
+    >>> scenario = with_noise_of("road", "honest.csv", agent=2)  # doctest: +SKIP
     """
     scenario = load(scenario)
     if scenario.plant:

@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 
 from ...agents.detectors.protocol import RunningTest
-from ...agents.responses.responder import Responder
 from ...agents.subcontroller import Subcontroller
 from ...scenarios.experiment import Draft
 from ...scenarios.files.log import read_log
@@ -50,8 +49,20 @@ class Decision(_Decision):
 class Monitor:
     """An agent's observer and tests, as the simulator runs them. `columns` names what each sample must hold.
 
-    The scenario gives the model, the gains, the channel and the plan. `start` is the time of the first sample.
-    If samples hold only some `columns`, the tests and their thresholds are for those.
+    The scenario gives the model, the gains, the channel and the plan.
+
+    Parameters
+    ----------
+    scenario : a built-in name, a TOML file, a dict of keys or a Scenario.
+    agent : whose tests.
+    start : the time of the first sample.
+    columns : those that the samples hold, if not all; the tests and their thresholds are then for those.
+
+    Examples
+    --------
+    >>> monitor = Monitor("paper", agent=2)
+    >>> monitor.update(dict.fromkeys(monitor.columns, 0.0))  # no window is full yet
+    []
     """
 
     def __init__(
@@ -74,7 +85,7 @@ class Monitor:
         stage, number = self._stage, self._number
         self._step = round(time / stage.loop.dt)
         controller = stage.loop.controller(number, stage.plan, 1, stage.network.reception(number))
-        responder = Responder(stage.response) if stage.response else None
+        responder = stage.responder(number)
         first = max(0, self._step + stage.handover)
         self._agent = Subcontroller(controller, stage.tests[number], 1, first, responder)
 
@@ -114,7 +125,19 @@ def detect(
 ) -> Detection:
     """Run an agent's tests on a log file, with the channels that it has.
 
-    `time` names its time column, if the header leaves a doubt. An `honest` log of the same car sets the noise model.
+    Parameters
+    ----------
+    scenario : a built-in name, a TOML file, a dict of keys or a Scenario.
+    log : a file with a row for each sample.
+    agent : whose log it is.
+    time : the time column, if the header leaves a doubt.
+    honest : an unattacked log of the same car, which sets the noise model.
+
+    Examples
+    --------
+    >>> import wakemark
+    >>> wakemark.run("paper").log(2).to_csv("log.csv", index=False)
+    >>> verdicts = detect("paper", "log.csv", agent=2).agents
     """
     draft = _draft(scenario if honest is None else with_noise_of(scenario, honest, agent, time), agent)
     table, dt = open_table(Path(log)), draft.stages[0].loop.dt
@@ -154,6 +177,8 @@ def _draft(scenario: ScenarioLike, agent: int) -> Draft:
         raise InputError("a log has fixed columns, so its scenario can have no manoeuvres; test each stretch alone")
     if agent not in draft.stages[0].loop.models:
         raise InputError(f"there is no agent {agent}; they are 1 to {len(draft.stages[0].loop.models)}")
+    if not any(spec.agents is None or agent in spec.agents for spec in draft.specs):
+        raise InputError(f"agent {agent} runs no detector; add it to detector.agents")
     return draft
 
 

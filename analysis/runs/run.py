@@ -24,7 +24,18 @@ MAX_RECORDED = 100_000_000
 
 
 def run(scenario: ScenarioLike, trial: int = 0) -> Run:
-    """Simulate one trial of a scenario. It is the very trial that a study has under that number."""
+    """Simulate one trial of a scenario. It is the very trial that a study has under that number.
+
+    Parameters
+    ----------
+    scenario : a built-in name, a TOML file, a dict of keys or a Scenario.
+    trial : which trial, from 0.
+
+    Examples
+    --------
+    >>> result = run("paper")
+    >>> alarms = result.tests.query("alarm")
+    """
     if not (isinstance(trial, Integral) and 0 <= trial < 2**63):
         raise InputError(f"trial = {trial!r}: trials are whole numbers from 0")
     draft, trial = Draft(load(scenario).set({"sweep": None})), int(trial)

@@ -2,13 +2,19 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from itertools import count
+from typing import Any
 
 import pandas as pd
 
+from ...scenarios.keys.resolve import identity
+from ...scenarios.keys.scenario import load
 from ...sim.errors import InputError, WakemarkWarning
 from ..results.finished_trials import Ledger
-from ..results.folder import Folder
+from ..results.folder import MANIFEST, Folder
 from ..results.frames import tidy
+from ..results.result_types import Study
+from .sweep import Cell
 
 PROBES = 256
 """The stored trials of each cell that are run again. So few cost hardly more than one."""
@@ -17,18 +23,54 @@ Rerun = Callable[[dict[int, Sequence[int]]], dict[int, pd.DataFrame]]
 """Gives the rows of some trials of some cells."""
 
 
-def checked_ledger(folder: Folder, stored_version: str, version: str, plugins: bool, rerun: Rerun) -> Ledger:
+def stored_study(folder: Folder, manifest: dict[str, Any], planned: Sequence[Cell]) -> dict[str, Any] | None:
+    """The manifest of what the folder holds, with its cells in the places that they have in this sweep.
+
+    The sweep may have more cells than the stored one, but must have them all.
+    """
+    stored = folder.manifest() if (folder.path / MANIFEST).exists() else {}
+    if stored.get("kind") != "study" or stored.get("identity") == manifest["identity"]:
+        return folder.claim("study", manifest["identity"], Study.TABLES)
+    slots = stored.get("slots", range(len(stored["cells"])))
+    wanted = [identity(cell.draft.scenario) for cell in planned]
+    places: dict[int, int] = {}
+    for old, slot in enumerate(slots):
+        held = _identity(folder, stored, slot)
+        new = next((k for k, each in enumerate(wanted) if each == held and k not in places), None)
+        if new is None:
+            raise InputError(
+                f"{folder.path} holds a study of a different scenario, plug-in or sweep; nothing was changed; choose "
+                "another --out. A sweep can grow only if it keeps every stored cell"
+                + "".join(f", {key} = {value}" for key, value in stored["cells"][old].items())
+            )
+        places[new] = old
+    free = count(max(slots) + 1)
+    grown = {"slots": [slots[places[k]] if k in places else next(free) for k in range(len(planned))]}
+    for key in {"trials", "finished"} & set(stored):
+        grown[key] = [stored[key][places[k]] if k in places else 0 for k in range(len(planned))]
+    return manifest | grown | {"versions": stored["versions"]}
+
+
+def _identity(folder: Folder, stored: dict[str, Any], slot: int) -> str | None:
+    try:
+        scenario = load(folder.path / f"cells/cell-{slot:04}.toml" if stored["cells"][0] else stored["scenario"])
+    except InputError:
+        return None
+    return identity(scenario)
+
+
+def checked_ledger(folder: Folder, stored: dict[str, Any], version: str, plugins: bool, rerun: Rerun) -> Ledger:
     """The folder's trials, once some of them have been run again and found the same.
 
     No reading of a plug-in's code can see all that it depends on, such as a file that it opens. Trials of another
     release that differ are set aside whole, and the study starts anew.
     """
-    ledger = Ledger(folder)
+    ledger, stored_version = Ledger(folder, stored.get("slots", ())), stored["versions"]["wakemark"]
     if stored_version == version and not plugins:
         return ledger
-    stored = ledger.samples(PROBES)
-    fresh = rerun({cell: rows.trial.unique().tolist() for cell, rows in stored.items()})
-    if all(_same(stored[cell], fresh[cell]) for cell in stored):
+    samples = ledger.samples(PROBES)
+    fresh = rerun({cell: rows.trial.unique().tolist() for cell, rows in samples.items()})
+    if all(_same(samples[cell], fresh[cell]) for cell in samples):
         return ledger
     if stored_version == version:
         raise InputError(

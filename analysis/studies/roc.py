@@ -15,7 +15,7 @@ from ...sim.errors import InputError
 from ..counting.alarm_counts import Tally
 from ..results.frames import frame
 from ..results.printing import Shown, as_text
-from ..results.rates import share
+from ..results.rates import joined, share
 from .study import check_count
 
 if TYPE_CHECKING:
@@ -48,6 +48,15 @@ def roc(scenario: ScenarioLike, trials: int = 1000) -> Roc:
 
     The thresholds come from the same trials, and the intervals include their error. A false-alarm rate is left out if
     fewer than 20 trials raise a false alarm at it.
+
+    Parameters
+    ----------
+    scenario : a built-in name, a TOML file, a dict of keys or a Scenario.
+    trials : how many; the rarer the false alarms, the more it takes.
+
+    Examples
+    --------
+    >>> curves = roc("paper", trials=100).curves
     """
     check_count("trials", trials, 1_000_000)
     experiment = Draft(load(scenario).set({"sweep": None, "response": None})).calibrate()
@@ -103,14 +112,11 @@ def _point(attacked: Array, honest: Array, inside: Array, level: float) -> dict[
     hit_errors, false_errors = hits - power * decisions, false - level * decisions
     correlation = hit_errors @ false_errors / (np.linalg.norm(hit_errors) * np.linalg.norm(false_errors) or 1)
 
-    def joined(own: float, thresholds: float) -> float:
-        return np.sqrt(max(own**2 + thresholds**2 - 2 * correlation * own * thresholds, 0))
-
     return {
         "threshold": np.quantile(null, 1 - level, method="higher"),
         "power": power,
-        "power_low": max(power - joined(power - low, power - strict), 0),
-        "power_high": min(power + joined(high - power, lax - power), 1),
+        "power_low": max(power - joined(power - low, power - strict, correlation), 0),
+        "power_high": min(power + joined(high - power, lax - power, correlation), 1),
     }
 
 

@@ -28,7 +28,7 @@ from ..results.folder import VISIBILITY, Folder, check_format, versions
 from ..results.frames import frame, plain
 from ..results.rates import rates, widest_interval
 from ..results.result_types import Study
-from .resuming import checked_ledger
+from .resuming import checked_ledger, stored_study
 from .sweep import Cell, Sweep, cells, design_changes, labelled, sweep_of
 
 MAX_ROWS = 100_000_000
@@ -51,13 +51,26 @@ def study(
     format: str = "parquet",
     progress: bool | None = None,
 ) -> Study:
-    """Run trials 0 to `trials` − 1 of a scenario, in every cell of a `sweep`.
+    """Run trials 0 to `trials` − 1 of a scenario, in every cell of a `sweep`, and give rates with intervals.
 
-    A sweep maps keys to lists of values, for a grid, or is a list of settings, each of which is a cell.
-    With `width`, a cell stops early once all its intervals are that narrow. `workers` is the number of local
-    processes: by default all the cores, unless the study is too short to gain. `scheduler` is a Dask scheduler's
-    address or a Client instead. Neither they nor `batch`, the trials simulated together, change the result.
-    With `out`, finished trials are saved as they come, and the same call resumes or extends the study.
+    Parameters
+    ----------
+    scenario : a built-in name, a TOML file, a dict of keys or a Scenario.
+    trials : how many, in each cell.
+    sweep : a dict from keys to lists of values, for a grid; or a list of dicts of settings, each of which is a cell.
+    width : a cell stops early once all its intervals are this narrow.
+    workers : the local processes; by default all the cores, unless the study is too short to gain.
+    scheduler : a Dask scheduler's address or a Client, instead of `workers`.
+    batch : the trials simulated together. Neither it nor the workers change the result.
+    out : a folder in which finished trials are saved as they come. The same call resumes the study; more trials extend
+        it, and more values in the sweep run only the new cells.
+    format : "parquet" or "csv", for the saved tables.
+    progress : whether to report it on standard error; by default only in a terminal.
+
+    Examples
+    --------
+    >>> result = study("paper", trials=200, sweep={"detector.window": [20, 40]})
+    >>> rates = result.rates[["detector.window", "agent", "power", "chance_power"]]
     """
     _check_arguments(trials, width, workers, scheduler, batch, format)
     scenario, trials = load(scenario), int(trials)
@@ -88,10 +101,12 @@ def study(
         runner = _Runner(planned, batch, Pool(bar) if chosen else local_pool(plugins, bar))
         ledger, stored = Ledger(None), manifest
         if folder:
-            stored = folder.claim("study", manifest["identity"], Study.TABLES) or manifest
-            releases = stored["versions"]["wakemark"], manifest["versions"]["wakemark"]
-            ledger = checked_ledger(folder, *releases, bool(plugins), runner.rerun)
-            stored = stored if ledger else manifest
+            stored = stored_study(folder, manifest, planned) or manifest
+            ledger = checked_ledger(folder, stored, manifest["versions"]["wakemark"], bool(plugins), runner.rerun)
+            if not ledger:
+                stored, ledger = manifest, Ledger(folder)
+            elif "slots" in stored:
+                manifest["slots"] = stored["slots"]
             _open(folder, manifest, stored, planned)
         left = [sum(map(len, ledger.missing(k, trials))) for k in range(len(planned))]
         with open_pool(workers or _default_workers(planned, left), scheduler, plugins, bar) as pool:
@@ -242,11 +257,15 @@ def _aims(draft: Draft) -> dict[str, dict[str, Any]]:
 def _open(folder: Folder, manifest: dict[str, Any], stored: dict[str, Any], planned: list[Cell]) -> None:
     """Record what is about to run, beside what is `stored`."""
     wanted = [max(pair) for pair in zip(manifest["trials"], stored["trials"], strict=True)]
+    cells = zip(manifest.get("slots", range(len(planned))), planned, strict=True) if planned[0].labels else ()
+    files = {f"cells/cell-{slot:04}.toml": as_data(cell.draft.scenario) for slot, cell in cells}
+    if "slots" not in manifest:  # a new folder must be known for a study's before anything else is in it
+        folder.write_manifest(stored | {"trials": wanted})
+    for name, scenario in files.items():
+        folder.write_scenario(name, scenario)
     folder.write_manifest(stored | {"trials": wanted})
     folder.write_scenario("scenario.toml", manifest["scenario"])
-    for number, cell in enumerate(planned if planned[0].labels else ()):
-        folder.write_scenario(f"cells/cell-{number:04}.toml", as_data(cell.draft.scenario))
-    if not (folder.path / VISIBILITY).exists():
+    if "slots" in manifest or not (folder.path / VISIBILITY).exists():
         folder.write_table(VISIBILITY, _visibility(planned))
 
 

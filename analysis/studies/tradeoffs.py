@@ -22,6 +22,17 @@ def detection_delay(
     """How soon each test alarms, at some rates of false alarms `per_hour`.
 
     A quantile of the delay is missing if more trials than it allows never alarm.
+
+    Parameters
+    ----------
+    scenario : a built-in name, a TOML file, a dict of keys or a Scenario.
+    per_hour : the rates of false alarms.
+    trials : how many, in each case.
+    options : further keywords of `study`, such as `workers`.
+
+    Examples
+    --------
+    >>> delays = detection_delay("paper", per_hour=[30], trials=100)
     """
     key = "detector.false_alarms_per_hour"
     table = study(_attacked(scenario, options), trials, sweep={key: per_hour}, **options).trials.dropna(subset="onset")
@@ -38,7 +49,19 @@ def detection_delay(
 def watermark_cost(
     scenario: ScenarioLike, variances: Sequence[float] = (0.002, 0.02, 0.2), trials: int = 1000, **options: Any
 ) -> pd.DataFrame:
-    """For each watermark variance: the power under attack, and the acceleration, jerk and gap error without it."""
+    """For each watermark variance: the power under attack, and the acceleration, jerk and gap error without it.
+
+    Parameters
+    ----------
+    scenario : a built-in name, a TOML file, a dict of keys or a Scenario.
+    variances : those of the watermark.
+    trials : how many, in each case.
+    options : further keywords of `study`, such as `workers`.
+
+    Examples
+    --------
+    >>> costs = watermark_cost("paper", variances=[0.02, 0.2], trials=100)
+    """
     attacked, sweep = _attacked(scenario, options, platoon=True), {"watermark.variance": variances}
     power, ride = (
         study(each, trials, sweep=sweep, **options).rates for each in (attacked, attacked.set({"attack": []}))
@@ -54,6 +77,18 @@ def undetected_gap_error(
 
     A row has the attacker's `sign`, and the mean over trials of the platoon's largest gap error, with and without
     the attack. `worst_gap_error` is the largest in any trial, and `power` is that of the agent that alarms most.
+
+    Parameters
+    ----------
+    scenario : a built-in name, a TOML file, a dict of keys or a Scenario.
+    risk : how much the attacker may raise any alarm rate.
+    trials : how many, in each case.
+    options : further keywords of `study`, such as `workers`.
+
+    Examples
+    --------
+    >>> attack = {"kind": "bias", "sensor": 2, "channel": "gap", "start": 6}
+    >>> errors = undetected_gap_error({"duration": 12, "attack": [attack]}, trials=100)
     """
     scenario = _attacked(scenario, options, platoon=True)
     place = {key: getattr(scenario.attack[0], key) for key in scenario.attack[0].changed(*Attack.model_fields)}

@@ -16,6 +16,8 @@ from ..keys.validation import brief, is_number
 from .linear_system import per_agent
 
 DEFAULT_ALPHA = 0.05
+UNTESTED = "none"
+"""The detector's name in the rows of an agent that runs none, which still hold its outcomes."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,8 @@ class DetectorSpec:
     rate: Rate
     threshold: Any = None
     """If it is given outright: one number, or one for each agent."""
+    agents: tuple[int, ...] | None = None
+    """Those that run it, unless all do."""
 
     @property
     def reads_messages(self) -> bool:
@@ -35,7 +39,11 @@ class DetectorSpec:
 
     def tests(self, views: dict[int, View]) -> dict[int, Test]:
         """Each agent's test, still without a threshold."""
-        return {agent: Test(self.name, self._detector(view), view, self.window) for agent, view in views.items()}
+        return {
+            agent: Test(self.name, self._detector(view), view, self.window)
+            for agent, view in views.items()
+            if self.agents is None or agent in self.agents
+        }
 
     def check(self, views: dict[int, View]) -> None:
         """Raise at once what building the tests would raise later."""
@@ -64,13 +72,27 @@ def detector_specs(tables: tuple[schema.Detector, ...], agents: int) -> list[Det
         if any(spec.name == name for spec in specs):
             raise InputError(f"two detectors are named '{name}'; give {key} a `name` of its own")
         supplied = 2 if inspect.isclass(plugin) else 1
-        given, threshold = dict(table.model_extra or {}), table.threshold
-        if threshold is not None and "threshold" in (each.name for each in parameters(plugin, supplied)):
-            given, threshold = given | {"threshold": threshold}, None  # it is the plug-in's own option
+        given, ours = dict(table.model_extra or {}), {"threshold": table.threshold, "agents": table.agents}
+        for own in (each.name for each in parameters(plugin, supplied) if ours.get(each.name) is not None):
+            given[own], ours[own] = ours[own], None  # it is the plug-in's own option
+        threshold = ours["threshold"]
         options = check_options(plugin, supplied, given, key, tuple(schema.Detector.model_fields))
         if threshold is not None and not all(map(is_number, per_agent(threshold, agents, f"{key}.threshold"))):
             raise InputError(f"{key}.threshold = {brief(threshold)}: it must be a number, or one for each agent")
         per_hour = table.false_alarms_per_hour
         rate = Rate(None if per_hour else table.alpha or DEFAULT_ALPHA, per_hour)
-        specs.append(DetectorSpec(name, plugin, table.window, options, rate, threshold))
+        specs.append(
+            DetectorSpec(name, plugin, table.window, options, rate, threshold, _agents(ours["agents"], agents, key))
+        )
+    if any(spec.name == UNTESTED for spec in specs) and any(spec.agents for spec in specs):
+        raise InputError(f"'{UNTESTED}' names the rows of agents without a detector; give yours another `name`")
     return specs
+
+
+def _agents(value: Any, count: int, key: str) -> tuple[int, ...] | None:
+    if value is None or value == "all":
+        return None
+    chosen = value if isinstance(value, tuple) else (value,)
+    if not chosen or not all(is_number(agent) and agent in range(1, count + 1) for agent in chosen):
+        raise InputError(f"{key}.agents = {brief(value)}: it must list some of the agents 1 to {count}")
+    return tuple(sorted(set(map(int, chosen))))

@@ -22,8 +22,8 @@ def wrong_signs(system: System, choices: Choices) -> Iterator[str]:
     if len(choices.K) == len(system.parts):
         pushed = system.B @ np.vstack([choices.K[agent] for agent in system.parts])
         if spectral_radius(system.A - pushed) < 1 <= spectral_radius(system.A + pushed):
-            yield "change the sign of K: here the input is u = +K x, whereas lqr and place in MATLAB give it for u = -K x"
+            yield "change the sign of K: here the input is u = +K x, but MATLAB gives it for u = -K x"
     if len(choices.L) == len(system.parts):
         corrected = np.hstack([choices.L[agent] for agent in system.parts]) @ system.C
         if spectral_radius(system.A - corrected) < 1 <= spectral_radius(system.A + corrected):
-            yield "change the sign of L: here the observer is A + LC, whereas kalman and place in MATLAB give it for A - LC"
+            yield "change the sign of L: here the observer is A + LC, but MATLAB gives it for A - LC"

@@ -74,7 +74,7 @@ class Calibrator:
     def tests(self, honest: HonestLoop, stage: Stage, pool: Pool) -> list[Tests]:
         alone = [self._alone(honest, spec, pool) for spec in self._specs]
         tests, given = [each.tests for each in alone], [spec.threshold is not None for spec in self._specs]
-        if not (stage.response and honest.loop.feels_responses) or all(given):
+        if not (stage.response and honest.loop.feels_responses) or all(given) or not any(tests):
             return tests
         if any(given):
             raise InputError("with a response outside CACC, give a threshold for every detector or for none")
@@ -90,7 +90,7 @@ class Calibrator:
     def _alone(self, honest: HonestLoop, spec: DetectorSpec, pool: Pool) -> _Calibrated:
         source, like = self._stand_in(honest, spec)
         drives, plugins = self.drives(honest, spec), [] if is_builtin(spec.plugin) else [spec.plugin]
-        detector = identity([spec.plugin, spec.options, spec.window])
+        detector = identity([spec.plugin, spec.options, spec.window, spec.agents])
 
         def scales() -> Entry:
             return {str(agent): each for agent, each in fitted_scales(source, built(source), pool).items()}
@@ -116,6 +116,9 @@ class Calibrator:
             levels = {str(agent): np.array(level) for agent, level in found.levels.items()}
             return levels | {"horizon": np.array(found.horizon), "hardest": np.array(found.hardest)}
 
+        like = {agent: other for agent, other in like.items() if agent in built(honest)}
+        if not like:  # its agents are not in this lineup
+            return _Calibrated({})
         if spec.threshold is not None:
             given = per_agent(spec.threshold, self._scenario.agent_count, "detector.threshold")
             levels, key, hardest = {agent: given[agent - 1] for agent in like}, "", "cruise"
@@ -140,7 +143,8 @@ class Calibrator:
         """
         loop = honest.loop
         local = isinstance(loop, CaccLoop) and loop.proven_stable and (honest.in_its_model or spec.reads_messages)
-        if local and is_builtin(spec.plugin) and (found := smallest_alike(self._scenario, honest.network, spec)):
+        shareable = local and is_builtin(spec.plugin) and spec.agents is None
+        if shareable and (found := smallest_alike(self._scenario, honest.network, spec)):
             smaller, lineup, like = found
             return self._design(smaller, build_network(smaller.network, lineup, loop.dt)), like
         return honest, {agent: agent for agent in loop.models}

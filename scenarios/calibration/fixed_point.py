@@ -41,7 +41,7 @@ def allow_for(
     """
     logging.getLogger("wakemark").info("Calibrating with the response")
     rounds = _Rounds(honest, detectors, rates, horizon, drive, pool)
-    thresholds = np.array([[test.threshold for test in tests.values()] for tests in detectors])
+    thresholds = np.array([test.threshold for tests in detectors for test in tests.values()])
     excess, clear = rounds.excess(thresholds, response, "response 0")
     if not clear:
         return thresholds
@@ -60,20 +60,21 @@ def allow_for(
 
 
 def with_thresholds(detectors: list[Tests], thresholds: Array) -> list[Tests]:
-    return [
-        {agent: replace(test, threshold=float(level)) for (agent, test), level in zip(tests.items(), row, strict=True)}
-        for tests, row in zip(detectors, thresholds, strict=True)
-    ]
+    levels = iter(thresholds)
+    return [{agent: replace(test, threshold=float(next(levels))) for agent, test in each.items()} for each in detectors]
 
 
 class _Rounds:
-    """Arrays have a row for each detector and a column for each agent."""
+    """Arrays have an entry for each test: detector by detector, and agent by agent."""
 
     def __init__(
         self, honest: HonestLoop, detectors: list[Tests], rates: Sequence[Rate], horizon: int, drive: str, pool: Pool
     ) -> None:
         self._honest, self._detectors, self._drive, self._pool = honest, detectors, drive, pool
-        self._aims = [(next(iter(tests.values())).window, rate) for tests, rate in zip(detectors, rates, strict=True)]
+        self._aims = [
+            (max((test.window for test in tests.values()), default=1), rate)
+            for tests, rate in zip(detectors, rates, strict=True)
+        ]
         self._precise = max(counting_effort(honest, window, rate).decisions for window, rate in self._aims)
         spacing = max(rate.spacing(window, honest.loop.dt) for window, rate in self._aims)
         self._rough = min(self._precise, math.ceil(spacing / ROUGH**2))
@@ -84,7 +85,7 @@ class _Rounds:
     def strides(self) -> Array:
         """How far each threshold must rise to cut its false alarms by a factor of e, when nobody responds."""
         found = self._simulate(self._detectors, None, "strides", self._rough)
-        return np.array([[each.threshold(n) - each.threshold(n * math.e) for each in row] for n, row in found])
+        return np.array([each.threshold(n) - each.threshold(n * math.e) for n, each in found])
 
     def excess(self, thresholds: Array, response: Response, purpose: str, precise: bool = False) -> tuple[Array, bool]:
         """The logarithm of the false alarms over those wanted, and whether any of them is clearly not 0."""
@@ -93,24 +94,23 @@ class _Rounds:
             wanted = self._rough * (self._error / max(self._honest.settings.precision or 0, COARSE)) ** 2
             decisions = int(min(max(wanted, self._precise), 10 * self._precise, self._honest.settings.max_samples))
         found = self._simulate(with_thresholds(self._detectors, thresholds), response, purpose, decisions)
-        shares, errors = np.zeros((2, *thresholds.shape))
-        for k, (wanted, row) in enumerate(found):
-            shares[k] = [each.alarms(level) / wanted for each, level in zip(row, thresholds[k], strict=True)]
-            errors[k] = [each.error(level) for each, level in zip(row, thresholds[k], strict=True)]
+        tried = list(zip(found, thresholds, strict=True))
+        shares = np.array([each.alarms(level) / wanted for (wanted, each), level in tried])
+        errors = np.array([each.error(level) for (_, each), level in tried])
         self._error = errors.max()
         excess = np.log(shares.clip(min=1 / MOST_EXCESS))
         return excess, bool((np.abs(excess) > (2.5 * errors).clip(0.1, 0.4)).any())
 
     def _simulate(
         self, detectors: list[Tests], response: Response | None, purpose: str, decisions: int
-    ) -> list[tuple[float, list[Levels]]]:
-        """For each detector: the false alarms wanted, and what each agent's statistic did."""
+    ) -> list[tuple[float, Levels]]:
+        """For each test: the false alarms wanted, and what its statistic did."""
         counted = len(self._samples)
         trials = math.ceil(decisions / counted)
         loop, wanted, levels = self._honest.loop, [], []
-        for window, rate in self._aims:
+        for tests, (window, rate) in zip(detectors, self._aims, strict=True):
             wanted.append(rate.alarms(trials * rate.counted(counted, window), loop.dt))
-            levels.append({agent: rate.levels(MOST_EXCESS * wanted[-1], window) for agent in loop.models})
+            levels.append({agent: rate.levels(MOST_EXCESS * wanted[-1], window) for agent in tests})
         honest = self._honest.trials(purpose, by_agent(detectors), self._samples.stop, response, self._drive)
         observe(honest, trials, self._samples, levels, self._pool)
-        return [(alarms, list(row.values())) for alarms, row in zip(wanted, levels, strict=True)]
+        return [(alarms, each) for alarms, row in zip(wanted, levels, strict=True) for each in row.values()]

@@ -21,12 +21,14 @@ AllLevels = Sequence[dict[int, Levels]]
 
 
 def by_agent(detectors: Sequence[Tests]) -> dict[int, list[Test]]:
-    return {agent: [each[agent] for each in detectors] for agent in detectors[0]}
+    """An agent that runs no detector is left out."""
+    agents = dict.fromkeys(agent for each in detectors for agent in each)
+    return {agent: [each[agent] for each in detectors if agent in each] for agent in agents}
 
 
 def observe(trials: HonestTrials, count: int, samples: range, levels: AllLevels, pool: Pool) -> None:
     """Give the `levels` of each detector and agent its statistics at some samples of so many trials."""
-    empty, kept = deepcopy(levels), len(levels) * len(levels[0]) * len(samples)
+    empty, kept = deepcopy(levels), sum(map(len, levels)) * len(samples)
     for part in trials.results(_observed, (samples, empty, count), count, kept, pool):
         for all_agents, found in zip(levels, part, strict=True):
             for agent, each in found.items():
@@ -35,16 +37,19 @@ def observe(trials: HonestTrials, count: int, samples: range, levels: AllLevels,
 
 def _observed(trials: HonestTrials, batch: range, samples: range, empty: AllLevels, count: int) -> AllLevels:
     simulation = trials.simulation(batch)
-    statistics = np.empty((len(empty[0]), len(empty), len(samples), len(batch)))
+    statistics = {
+        number: np.empty((len(tests), len(samples), len(batch))) for number, tests in trials.stage.tests.items()
+    }
     for step in simulation:
-        for records, agent in zip(statistics, simulation.agents.values(), strict=True):
+        for number, records in statistics.items():
+            agent = simulation.agents[number]
             if (sample := step - agent.controller.latency) in samples:
                 for record, running in zip(records, agent.tests, strict=True):
                     record[sample - samples.start] = running.statistic
     levels = [{agent: each.for_share(len(batch) / count) for agent, each in row.items()} for row in empty]
-    for records, number in zip(statistics, simulation.agents, strict=True):
-        for record, row in zip(records, levels, strict=True):
-            row[number].add(record)
+    for number, records in statistics.items():
+        for record, own in zip(records, (row[number] for row in levels if number in row), strict=True):
+            own.add(record)
     return levels
 
 
@@ -71,6 +76,6 @@ def _scores(trials: HonestTrials, batch: range, looks: range) -> Mapping[int, Ar
     scores: dict[int, list[Array]] = {agent: [] for agent in trials.stage.tests}
     for step in simulation:
         if step in looks:
-            for number, agent in simulation.agents.items():
-                scores[number].append(np.array(cast(SelfScaling, agent.tests[0].detector).scores()))
+            for number, seen in scores.items():
+                seen.append(np.array(cast(SelfScaling, simulation.agents[number].tests[0].detector).scores()))
     return {agent: np.array(each) for agent, each in scores.items()}

@@ -98,7 +98,7 @@ def _outcomes(simulation: Simulation, during: range) -> Array:
     Trials are the last axis.
     """
     agents = sorted({agent for stage in simulation.stages for agent in stage.tests})
-    detectors = len(next(iter(simulation.stages[0].tests.values())))
+    detectors = max(len(tests) for stage in simulation.stages for tests in stage.tests.values())
     shares, harm = np.zeros((4, len(agents), detectors, len(simulation.streams))), np.zeros(len(simulation.streams))
     for step in simulation:
         if step >= during.stop:
@@ -106,7 +106,8 @@ def _outcomes(simulation: Simulation, during: range) -> Array:
         if step >= during.start:
             quarter = shares[4 * (step - during.start) // len(during)]
             for number, agent in simulation.agents.items():
-                quarter[agents.index(number)] += [test.alarm for test in agent.tests]
+                for share, test in zip(quarter[agents.index(number)], agent.tests, strict=False):
+                    share += test.alarm
             if isinstance(simulation.plant, Platoon):
                 np.maximum(harm, np.abs(simulation.plant.motion(step).gap_error).max(axis=0), out=harm)
     alarms = np.concatenate([shares * 4 / len(during), shares.any(axis=0, keepdims=True)])

@@ -10,11 +10,13 @@ from ...sim.arrays import Array
 _MONTH = r"[A-Za-zäéû]{3,9}\.?"
 _DATE = (
     r"\d{1,4}[-/.] ?\d{1,2}[-/.] ?\d{1,4}\.?|\d{8}"
-    rf"|(?:{_MONTH},? )?(?:\d{{1,2}}\.?[- /]?{_MONTH}[- /]?\d{{2,4}}|\d{{4}}-{_MONTH}-\d\d|{_MONTH} +\d{{1,2}}(?:,? \d{{4}})?)"
+    rf"|(?:{_MONTH},? )?(?:\d{{1,2}}\.?[- /]?{_MONTH}[- /]?\d{{2,4}}"
+    rf"|\d{{4}}-{_MONTH}-\d\d|{_MONTH} +\d{{1,2}}(?:,? \d{{4}})?)"
 )
 _PATTERN = (
     rf"(?:(?P<date>{_DATE})[T ,_]+)?(?P<first>\d+):(?P<second>\d\d(?:[.,]\d+)?)"
-    r"(?::(?P<third>\d\d?(?:[.,:]\d+)?))?\s*(?P<half>[AaPp]\.?[Mm]\.?)?\s*(?P<rest>[A-Z]{0,5} ?(?:[+-][\d:]{1,5})?(?: \d{4})?)"
+    r"(?::(?P<third>\d\d?(?:[.,:]\d+)?))?\s*(?P<half>[AaPp]\.?[Mm]\.?)?"
+    r"\s*(?P<rest>[A-Z]{0,5} ?(?:[+-][\d:]{1,5})?(?: \d{4})?)"
 )
 CLOCK = re.compile(_PATTERN)
 HOUR, DAY = 3600, 86_400

@@ -78,6 +78,13 @@ class Scenario(Table):
     def set(self, changes: Mapping[str, Any]) -> "Scenario":
         """A copy with some keys changed, as by `--set`. None puts a key back to its default.
 
+        Parameters
+        ----------
+        changes : a value for each dotted key. A number picks one table of a list, counting from 1; without it, all
+            change.
+
+        Examples
+        --------
         >>> load("paper").set({"detector.window": 20, "attack.2.start": 10}).attack[1].start
         10.0
         """
@@ -104,7 +111,17 @@ ScenarioLike = Scenario | str | os.PathLike[str] | Mapping[str, Any]
 
 
 def load(source: ScenarioLike) -> Scenario:
-    """The scenario of a built-in name, a TOML file, or a dict of its keys."""
+    """The scenario of a built-in name, a TOML file, or a dict of its keys.
+
+    Parameters
+    ----------
+    source : one of those, or a Scenario, which is given back as it is.
+
+    Examples
+    --------
+    >>> load("paper").set({"platoon.size": 5}).platoon.size
+    5
+    """
     if isinstance(source, Scenario):
         return source
     if isinstance(source, Mapping):

@@ -201,6 +201,7 @@ class Detector(PluginTable):
     alpha: Annotated[float, Field(gt=0, lt=1)] | None = None
     false_alarms_per_hour: PositiveFloat | None = None
     threshold: Any = None
+    agents: Any = None
 
     @model_validator(mode="after")
     def _one_rate(self) -> "Detector":

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
+from ...agents.plugins.complaints import reason
 from ...sim.errors import InputError, suggest
 
 
@@ -85,9 +86,10 @@ def explain(error: ValidationError) -> InputError:
     key = ".".join(path)
     if first["type"] == "missing":
         return InputError(f"the key '{key}' is missing")
-    reason = str(cause or first["msg"]).replace("Input should", "it must").replace("a valid tuple", "a list")
-    reason = "it must be a table" if first["type"] == "model_type" else reason.replace("a valid ", "a ")
-    return InputError(f"{key} = {brief(first['input'])}: {reason.replace('a integer', 'a whole number')}")
+    if first["type"] == "invalid_key":
+        return InputError(f"the key {brief(first['input'])} must be text")
+    cure = "; leave it out for the default" * (first["type"] == "too_short" and not first["input"])
+    return InputError(f"{key} = {brief(first['input'])}: {reason(first)}{cure}")
 
 
 def is_number(value: Any) -> bool:

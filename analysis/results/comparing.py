@@ -1,0 +1,101 @@
+"""The difference between two detectors or two cells, over the trials that they share."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...sim.errors import InputError, suggest
+from .frames import frame, plain
+from .printing import Shown, as_text
+from .rates import COUNTED, counts, joined, share
+from .typesetting import Typeset, with_interval
+
+Side = str | Mapping[str, Any]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Shown, Typeset):
+    """`differences` has a row for each agent and whatever else the two sides leave open."""
+
+    rate: str
+    first: str
+    second: str
+    differences: pd.DataFrame
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document that `wakemark compare --json` prints."""
+        return plain(vars(self))
+
+    def _cells(self, rates: Any = None, agent: int | None = None, digits: int = 3) -> pd.DataFrame:
+        rows = self.differences if agent is None else self.differences[self.differences.agent == agent]
+        table = as_text(rows.loc[:, :"trials"].drop(columns="trials"))
+        sides = {
+            name: [f"{value:.{digits}f}" for value in rows[side]]
+            for side, name in (("first", self.first), ("second", self.second))
+        }
+        estimates = rows[["difference", "difference_low", "difference_high"]].itertuples(index=False)
+        return pd.concat(
+            [
+                table,
+                pd.DataFrame(sides | {"difference": [with_interval(each, digits) for each in estimates]}, rows.index),
+            ],
+            axis=1,
+        )
+
+    def _summary(self) -> list[Any]:
+        title = f"The {self.rate} of {self.first} less that of {self.second}, paired by trial, with 95% intervals."
+        return [title, self._cells()]
+
+
+def compare(study: Any, first: Side, second: Side, rate: str | None) -> Comparison:
+    rate = rate or ("power" if study.rates.power.notna().any() else "false_alarm_rate")
+    if rate not in (known := [name for name in COUNTED if name in study.rates]):
+        raise InputError(f"there is no rate '{rate}' to compare; {suggest(rate, known)}")
+    sides = [{"detector": side} if isinstance(side, str) else dict(side) for side in (first, second)]
+    if set(sides[0]) != set(sides[1]) or sides[0] == sides[1]:
+        raise InputError("the two sides must give different values of the same keys, such as two detectors")
+    keys = [*study.swept, "agent", "detector"]
+    one, other = (_rows(study.trials, side, keys) for side in sides)
+    left_open = [key for key in keys if key not in sides[0]]
+    groups = dict(iter(other.groupby(left_open, sort=False))) if left_open else {(): other}
+    rows = []
+    for values, own in one.groupby(left_open, sort=False) if left_open else [((), one)]:
+        if values in groups and (found := _paired(own, groups[values], rate)):
+            rows.append(dict(zip(left_open, values, strict=True)) | found)
+    if not rows:
+        raise InputError(f"the two sides have no agent with a {rate} in common")
+    names = [
+        ", ".join(str(value) if key == "detector" else f"{key}={value}" for key, value in each.items())
+        for each in sides
+    ]
+    return Comparison(rate, names[0], names[1], frame(rows))
+
+
+def _rows(trials: pd.DataFrame, side: dict[str, Any], keys: list[str]) -> pd.DataFrame:
+    for key, value in side.items():
+        if key not in keys:
+            raise InputError(f"'{key}' does not tell this study's rows apart; {suggest(key, keys)}")
+        chosen = (trials[key] == value) | (trials[key].astype(str) == str(value))
+        if not chosen.any():
+            raise InputError(f"no row has {key} = {value}; {suggest(value, map(str, trials[key].unique()))}")
+        trials = trials[chosen]
+    return trials
+
+
+def _paired(one: pd.DataFrame, other: pd.DataFrame, rate: str) -> dict[str, Any] | None:
+    """Newcombe's interval: each side's own, joined through the correlation of their trials."""
+    shared = np.intersect1d(one.trial, other.trial)
+    tallies = [counts(each[each.trial.isin(shared)], rate) for each in (one, other)]
+    (a, a_low, a_high), (b, b_low, b_high) = (share(*each) for each in tallies)
+    if np.isnan(a) or np.isnan(b):
+        return None
+    x, y = (hits - p * chances for (hits, chances), p in zip(tallies, (a, b), strict=True))
+    # Trials that never differ do not prove that none would, so one trial's worth of the agreement is held back.
+    agreement = x @ y - np.sign(x @ y) * min(abs(x @ y), np.abs(x * y).max())
+    correlation = agreement / (np.linalg.norm(x) * np.linalg.norm(y) or 1)
+    found = {"trials": len(shared), "first": a, "second": b, "difference": a - b}
+    found["difference_low"] = a - b - joined(a - a_low, b_high - b, correlation)
+    return found | {"difference_high": a - b + joined(a_high - a, b - b_low, correlation)}

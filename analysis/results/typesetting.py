@@ -1,0 +1,102 @@
+"""Tables for a paper, in LaTeX or Markdown. Whatever a name holds stays text."""
+
+import re
+import unicodedata
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import pandas as pd
+
+from .rates import Estimate
+
+_LATEX = {character: "\\" + character for character in "&%$#_{}"}
+_LATEX |= {character: f"${character}$" for character in "<>|"}
+_LATEX |= {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", '"': "''", "`": "{`}", "ß": r"\ss{}", "ø": r"\o{}"}
+_LATEX |= {
+    "−": "$-$",
+    "–": "--",
+    "×": r"$\times$",
+    "±": r"$\pm$",
+    "²": "$^2$",
+    "³": "$^3$",
+    "→": r"$\to$",
+    "µ": r"$\mu$",
+}
+_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi omega"
+    " Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"
+)
+_LATEX |= {
+    letter: f"$\\{name}$" for letter, name in zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ", _GREEK.split(), strict=True)
+}
+
+
+class Typeset(ABC):
+    @abstractmethod
+    def _cells(self, rates: Sequence[str] | None, agent: int | None, digits: int) -> pd.DataFrame:
+        """The table as text."""
+
+    def to_latex(self, rates: Sequence[str] | None = None, agent: int | None = None, digits: int = 3) -> str:
+        """A `tabular` with 95% intervals, which needs no package.
+
+        Parameters
+        ----------
+        rates : a study's rates to show; by default the main ones, each beside its chance twin.
+        agent : only this agent's rows.
+        digits : the decimal places.
+
+        Examples
+        --------
+        >>> import wakemark
+        >>> text = wakemark.study("paper", trials=100).to_latex(["power", "chance_power"], agent=1)
+        """
+        table = self._cells(rates, agent, digits)
+        header, *rows = (" & ".join(map(_latex, row)) + r" \\" for row in [table.columns, *table.to_numpy()])
+        begin = r"\begin{tabular}{" + "l" * len(table.columns) + "}"
+        return "\n".join([begin, r"\hline", header, r"\hline", *rows, r"\hline", r"\end{tabular}", ""])
+
+    def to_markdown(self, rates: Sequence[str] | None = None, agent: int | None = None, digits: int = 3) -> str:
+        """A pipe table with 95% intervals.
+
+        Parameters
+        ----------
+        rates, agent, digits : as for `to_latex`.
+
+        Examples
+        --------
+        >>> import wakemark
+        >>> text = wakemark.study("paper", trials=100).to_markdown()
+        """
+        table = self._cells(rates, agent, digits)
+        header, *rows = (
+            "| " + " | ".join(map(markdown_text, row)) + " |" for row in [table.columns, *table.to_numpy()]
+        )
+        return "\n".join([header, "|---" * len(table.columns) + "|", *rows, ""])
+
+
+def with_interval(estimate: Estimate, digits: int) -> str:
+    value, low, high = estimate
+    return "-" if pd.isna(value) else f"{value:.{digits}f} [{low:.{digits}f}, {high:.{digits}f}]"
+
+
+def _latex(text: str) -> str:
+    """The braces keep a [ or a * from being read as part of the row's end before it."""
+    text = "".join(map(_latex_character, unicodedata.normalize("NFC", " ".join(text.split()))))
+    text = re.sub(r"(?<![\w-])-(?=\d)", "$-$", text).replace("$$", "${}$")
+    return f"{{{text}}}" if text.startswith(("[", "*")) else text
+
+
+def _latex_character(character: str) -> str:
+    """One that plain LaTeX has no glyph for is written as its code point."""
+    if character in _LATEX or " " <= character <= "~":
+        return _LATEX.get(character, character)
+    letter, *accents = unicodedata.normalize("NFD", character)
+    if letter.isascii() and letter.isalpha() and len(accents) == 1 and accents[0] in _ACCENTS:
+        return f"\\{_ACCENTS[accents[0]]}{{{letter}}}"
+    return f"U+{ord(character):04X}"
+
+
+def markdown_text(text: str) -> str:
+    """An interval's brackets cannot start a link, since no ( follows them."""
+    return re.sub(r"[\\|*`<>&~$!]|(?<![^\W_])_|_(?![^\W_])|(?<=\])[(\[]", r"\\\g<0>", " ".join(text.split()))

@@ -1,0 +1,97 @@
+"""Every agent's samples in a batch of trials, with their labels."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ...agents.subcontroller import Subcontroller
+from ...scenarios.experiment import Experiment
+from ...scenarios.simulation import Simulation
+from ...sim.arrays import Array
+from .recorder import watermark_columns
+
+
+class Layout:
+    """The rows and columns of one trial. A row is a step, and a pair of an agent and a source."""
+
+    def __init__(self, experiment: Experiment) -> None:
+        loops = [stage.loop for stage in experiment.stages]
+        pairs = {(agent, source) for loop in loops for agent, model in loop.models.items() for source in model.rows}
+        self.pairs, self.steps = {pair: k for k, pair in enumerate(sorted(pairs))}, experiment.steps
+        sent = dict.fromkeys(name for loop in loops for model in loop.models.values() for _, name in model.channels)
+        tested = dict.fromkeys(name for loop in loops for view in loop.views.values() for _, name in view.channels)
+        sensed = dict.fromkeys(name for loop in loops for agent in loop.models for name in loop.sensor_channels(agent))
+        self.marks = watermark_columns(max(len(model.watermark) for loop in loops for model in loop.models.values()))
+        self.observed = ["heard", *self.marks, *(f"reading_{name}" for name in sent)]
+        self.observed += [f"{kind}_{name}" for kind in ("deviation", "residual") for name in tested]
+        self.truth = [
+            "attacked",
+            *(f"attacked_{name}" for name in sent),
+            "attack_on",
+            *(f"true_{name}" for name in sensed),
+        ]
+
+    @property
+    def bytes_a_trial(self) -> int:
+        return 8 * self.steps * len(self.pairs) * (len(self.observed) + len(self.truth))
+
+
+class SampleLog:
+    """A sample reaches an agent's tests once its packets have had time to arrive, so the last few of a trial never do."""
+
+    def __init__(self, experiment: Experiment, layout: Layout, trials: Sequence[int]) -> None:
+        self._experiment, self._layout, self._trials = experiment, layout, np.array(trials)
+        shape = layout.steps, len(layout.pairs), len(trials)
+        self._columns = {
+            name: np.zeros(shape, dtype=bool) if name.startswith(("heard", "attack")) else np.full(shape, np.nan)
+            for name in (*layout.observed, *layout.truth)
+        }
+        self._present = np.zeros(shape[:2], dtype=bool)
+
+    def update(self, simulation: Simulation, step: int) -> None:
+        truths, plant, loop = simulation.plant.truth(step), simulation.plant, simulation.stage.loop
+        if (on := self._experiment.attacked(simulation.stage, step, simulation.onsets)) is not None:
+            self._columns["attack_on"][step] = on
+        for number, agent in simulation.agents.items():
+            for source in agent.controller.model.rows:
+                place = step, self._layout.pairs[number, source]
+                for name, values in zip(loop.sensor_channels(source), truths[plant.outputs[source]], strict=True):
+                    self._columns[f"true_{name}"][place] = values
+                if (touched := agent.inbox[source].attacked) is not None:
+                    self._columns["attacked"][place] = touched.any(axis=0)
+                    for name, marks in zip(loop.message_channels(source), touched, strict=True):
+                        self._columns[f"attacked_{name}"][place] = marks
+            if agent.sample is not None and agent.sample.step >= 0:
+                self._observe(agent, loop.views[number].channels)
+
+    def tables(self, chosen: Array) -> tuple[pa.Table, pa.Table]:
+        """The observed and the true columns of the trials that a mask marks."""
+        steps, places = np.nonzero(self._present)
+        pairs, count = np.array(list(self._layout.pairs), dtype=np.int32), np.count_nonzero(chosen)
+        keys = {"trial": self._trials[chosen].repeat(len(steps)), "step": np.tile(steps.astype(np.int32), count)}
+        keys |= {"agent": np.tile(pairs[places, 0], count), "source": np.tile(pairs[places, 1], count)}
+
+        def columns(names: list[str]) -> dict[str, Any]:
+            values = {name: self._columns[name][steps, places][:, chosen].T.ravel() for name in names}
+            return {name: pa.array(each, from_pandas=True) for name, each in values.items()}
+
+        time = {"time": (keys["step"] * self._experiment.dt).round(9)}
+        return pa.table(keys | time | columns(self._layout.observed)), pa.table(keys | columns(self._layout.truth))
+
+    def _observe(self, agent: Subcontroller, tested: Sequence[tuple[int, str]]) -> None:
+        sample, model, columns = agent.sample, agent.controller.model, self._columns
+        assert sample is not None
+        heard = {}
+        for source, rows in model.rows.items():
+            place = sample.step, self._layout.pairs[agent.number, source]
+            heard[source] = True if sample.arrived is None else sample.arrived[rows.start]
+            self._present[place], columns["heard"][place] = True, heard[source]
+            for name, values in zip(self._layout.marks, sample.watermark, strict=False):
+                columns[name][place] = values
+        parts = ("reading", model.channels, sample.readings), ("deviation", tested, sample.deviation)
+        for kind, channels, signal in (*parts, ("residual", tested, sample.residual)):
+            for (source, name), values in zip(channels, signal, strict=True):
+                place = sample.step, self._layout.pairs[agent.number, source]
+                np.copyto(columns[f"{kind}_{name}"][place], values, where=heard[source])

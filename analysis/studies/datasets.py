@@ -1,0 +1,118 @@
+"""Labelled samples of many trials, for training a detector."""
+
+import os
+import shutil
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...scenarios.experiment import Draft, Experiment
+from ...scenarios.keys.resolve import as_data, identity
+from ...scenarios.keys.scenario import ScenarioLike, load
+from ...scenarios.progress import progress_bar
+from ...sim.errors import InputError
+from ..results.dataset_folder import KEYS, SPLITS, Dataset, description
+from ..results.folder import MANIFEST, Folder, versions
+from ..runs.sample_log import Layout, SampleLog
+from .study import MAX_ROWS, check_count
+
+BATCH_BYTES, MOST_BYTES = 50e6, 2e9
+"""What the trials in memory may take together, and what one may take."""
+_GOLDEN = (5**0.5 - 1) / 2
+_PARTS = "observed", "truth"
+
+
+def dataset(
+    scenario: ScenarioLike,
+    trials: int,
+    out: str | os.PathLike[str],
+    *,
+    test_share: float = 0.2,
+    overwrite: bool = False,
+    progress: bool | None = None,
+) -> Dataset:
+    """Write every agent's readings, watermark and residuals, with labels, to Parquet files.
+
+    Only a few trials are in memory at a time. What an agent can see goes under `observed/`, and the labels and the
+    true values under `truth/`; columns.md describes both.
+
+    Parameters
+    ----------
+    scenario : a built-in name, a TOML file, a dict of keys or a Scenario. Its sweep is ignored.
+    trials : how many, from trial 0.
+    out : the folder.
+    test_share : the share of the trials that go under `test/` instead of `train/`. A trial's number alone decides.
+    overwrite : whether it may replace another dataset in that folder.
+    progress : whether to report it on standard error; by default only in a terminal.
+
+    Examples
+    --------
+    >>> samples = dataset("paper", trials=5, out="samples")
+    >>> features, labels = samples.observed("train", agent=2), samples.truth("train", agent=2).attacked
+    """
+    check_count("trials", trials, MAX_ROWS)
+    if not (isinstance(test_share, int | float) and 0 <= test_share <= 1):
+        raise InputError(f"test_share = {test_share!r}: it must be between 0 and 1")
+    draft, folder = Draft(load(scenario).set({"sweep": None})), Folder(out)
+    layout = Layout(draft.untested())
+    if layout.bytes_a_trial > MOST_BYTES:
+        raise InputError(f"one trial's samples would take over {MOST_BYTES / 1e9:g} GB; shorten it or thin the graph")
+    columns = {"observed": [*KEYS, "time", *layout.observed], "truth": [*KEYS, *layout.truth]}
+    splits = {name: {"trials": 0, "rows": 0, "attacked": 0} for name in SPLITS}
+    manifest: dict[str, Any] = {
+        "kind": "dataset",
+        "identity": identity([draft.scenario, int(trials), test_share]),
+        "finished": False,
+    }
+    manifest |= {"seed": draft.scenario.seed, "versions": versions(), "splits": splits, "columns": columns}
+    manifest["scenario"] = as_data(draft.scenario)
+    with folder.locked():
+        _claim(folder, str(manifest["identity"]), overwrite)
+        experiment = _recording(draft)
+        folder.write_manifest(manifest)
+        for part in _PARTS:
+            shutil.rmtree(folder.path / part, ignore_errors=True)
+        folder.write_scenario("scenario.toml", as_data(draft.scenario))
+        folder.write_text("columns.md", description(columns))
+        size = int(np.clip(BATCH_BYTES // layout.bytes_a_trial, 1, 1000))
+        with progress_bar("Trials", int(trials), 0, progress) as advance:
+            for batch in (range(first, min(first + size, trials)) for first in range(0, trials, size)):
+                _write(folder, experiment, layout, batch, test_share, splits)
+                advance(len(batch))
+        folder.write_manifest(manifest := manifest | {"finished": True})
+    return Dataset(folder.path, manifest)
+
+
+def _claim(folder: Folder, name: str, overwrite: bool) -> None:
+    if not (folder.path / MANIFEST).exists():
+        for entry in (entry for entry in (*_PARTS, "columns.md") if (folder.path / entry).exists()):
+            raise InputError(f"{folder.path} already has a {entry}, which would be overwritten; choose another --out")
+    folder.claim("dataset", name, (), overwrite)
+
+
+def _recording(draft: Draft) -> Experiment:
+    """Thresholds matter only where somebody acts on them."""
+    acts = draft.stages[0].response or any(table.kind == "stealthy" for table in draft.scenario.attack)
+    experiment = draft.calibrate() if acts else draft.untested()
+    return replace(experiment, stages=[replace(stage, keeps_samples=True) for stage in experiment.stages])
+
+
+def _write(
+    folder: Folder, experiment: Experiment, layout: Layout, batch: range, share: float, sizes: dict[str, dict[str, int]]
+) -> None:
+    from pyarrow import parquet
+
+    log, simulation = SampleLog(experiment, layout, batch), experiment.simulate(batch)
+    for step in simulation:
+        log.update(simulation, step)
+    held_out = (np.array(batch) + 1) * _GOLDEN % 1 >= 1 - share  # evenly spread, however many trials there are
+    for split, chosen in zip(SPLITS, (~held_out, held_out), strict=True):
+        if chosen.any():
+            tables = log.tables(chosen)
+            for part, table in zip(_PARTS, tables, strict=True):
+                write = partial(parquet.write_table, table, use_dictionary=list(KEYS))
+                folder.write(f"{part}/{split}/trials-{batch.start:08}.parquet", write)
+            counted = chosen.sum(), len(tables[1]), tables[1]["attacked"].to_numpy().sum()
+            sizes[split] = {key: sizes[split][key] + int(more) for key, more in zip(sizes[split], counted, strict=True)}
