@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from printed import keys_of, span, table
-from wakemark.analysis import study
+from wakemark.analysis import run, study
 from wakemark.scenarios import Scenario, load
 from wakemark.scenarios.keys.resolve import resolve
 
@@ -95,21 +95,26 @@ def drifts() -> None:
 
 
 def stealth() -> None:
-    honest = study(ROAD.set({"duration": 90}), 500).trials.groupby("trial").max_gap_error.max().mean()
+    """The harm is how far the attack has moved a true gap at its end, against the same trial unattacked."""
 
-    def row(name: str, target: dict[str, Any]) -> list[Any]:
-        result = attacked({"kind": "stealthy", **target}, 60, 500, deadline=60)
-        errors, rates = result.trials.groupby("trial").max_gap_error.max(), result.rates
-        return [name, errors.mean(), honest, rates.detection_rate.max(), rates.collision_rate.max()]
+    def last_gaps(scenario: Scenario) -> pd.Series:
+        cars = pd.concat(run(scenario, trial=k).states.groupby("car").tail(1) for k in range(10))
+        return cars.groupby("car").gap.mean()
 
-    targets = {
-        "car 3's radar": RADAR,
-        "car 3's radar and position": {"sensor": 3, "channel": ["gap", "position"]},
-        "all of car 3's sensors": {"sensor": 3},
-        "car 2's messages": {"link": [2, 3]},
-    }
-    header = ["Stealthy attack on", "Largest gap error (m)", "Unattacked (m)", "Caught in 60 s", "Collisions"]
-    table(header, (row(*each) for each in targets.items()))
+    def row(name: str, target: dict[str, Any], seconds: float) -> list[Any]:
+        result = attacked({"kind": "stealthy", **target}, seconds, 500, deadline=seconds)
+        moved = last_gaps(result.scenario) - last_gaps(result.scenario.set({"attack": []}))
+        worst = result.rates.loc[result.rates.detection_rate.idxmax()]
+        return [name, seconds, moved.abs().max(), worst.detection_rate, worst.chance_rate, worst.collision_rate]
+
+    cases = [
+        ("car 3's radar", RADAR, 60),
+        ("all of car 3's sensors", {"sensor": 3}, 60),
+        ("all of the last car's sensors", {"sensor": 5}, 60),
+        ("car 2's messages", {"link": [2, 3]}, 60),
+    ]
+    header = ["Stealthy attack on", "Seconds", "Gap moved by (m)", "Caught", "By chance", "Collisions"]
+    table(header, (row(*case) for case in cases))
 
 
 def blame() -> None:

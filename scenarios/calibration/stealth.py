@@ -35,7 +35,7 @@ def tune(stages: Sequence[Stage], attack: Attack, place: int, seed: int, cache: 
 
     Alarms are counted in two ways, against the same trials unattacked: as the share of decisions in each quarter
     of the attack, and as the share of trials with any. The size is found by bisection for each shape. A plain search
-    then takes the largest offset, and a wide one that which makes a gap most wrong.
+    then takes the largest offset, and a wide one that which leaves a gap furthest from where it would have been.
     """
     behaviour: Any = attack.behaviour
     stages = [replace(stage, taps=[stage.taps[place]]) for stage in stages]
@@ -56,26 +56,26 @@ def tune(stages: Sequence[Stage], attack: Attack, place: int, seed: int, cache: 
             }
         return replace(attack, behaviour=tried)
 
-    def outcomes(sizes: Array) -> Array:
-        """The harm, and then each test's alarms counted in each way, as (outcomes, shapes)."""
+    def outcomes(sizes: Array) -> tuple[Array, ...]:
+        """The mean gap errors and the mean alarms, each with a column for each shape."""
         parts = []
         for batch in split(range(trials * len(shapes)), batch_size(stages)):
             which, numbers = np.divmod(batch, trials)
             tried = replace(pushing(sizes, which), schedule=schedule)
             parts.append(_outcomes(Simulation(stages, Streams(seed, numbers.tolist(), "stealth"), [tried]), during))
-        return np.hstack(parts).reshape(-1, len(shapes), trials).mean(axis=2)
+        return tuple(np.hstack(each).reshape(-1, len(shapes), trials).mean(axis=2) for each in zip(*parts, strict=True))
 
     def bisect() -> Entry:
         logging.getLogger("wakemark").info("Tuning the stealthy attacker")
-        chance, harm = outcomes(np.zeros(len(shapes))), np.zeros(len(shapes))
+        (honest, chance), harm = outcomes(np.zeros(len(shapes))), np.zeros(len(shapes))
         noise = np.sqrt(min(np.diag(view.covariance).min() for view in stages[0].loop.views.values()))
         quiet, loud = np.full(len(shapes), noise / 100), np.full(len(shapes), noise * 1e5)
         for _ in range(9):
             sizes = np.sqrt(quiet * loud)
-            found = outcomes(sizes)
-            passes = (found - chance)[1:].max(axis=0) <= behaviour.risk
+            errors, alarms = outcomes(sizes)
+            passes = (alarms - chance).max(axis=0) <= behaviour.risk
             quiet, loud = np.where(passes, sizes, quiet), np.where(passes, loud, sizes)
-            harm = np.where(passes, found[0], harm)
+            harm = np.where(passes, np.abs(errors - honest).max(axis=0), harm)
         return {"sizes": quiet, "best": np.array(np.argmax(harm if wide and harm.any() else quiet))}
 
     tuned = cache.remembered(f"stealth {place}", bisect)
@@ -92,14 +92,15 @@ def _shapes(channels: list[str], seconds: float, wide: bool) -> list[Shape]:
     return [Shape(rise * seconds, power, mix) for mix, (rise, power) in product(mixes, [(1, 1), (1, 2), (1 / 4, 1)])]
 
 
-def _outcomes(simulation: Simulation, during: range) -> Array:
-    """The largest gap error; then for each test, the share of each quarter that alarms, and whether anything does.
+def _outcomes(simulation: Simulation, during: range) -> tuple[Array, Array]:
+    """Each car's last gap error; and for each test, the share of each quarter that alarms, and whether anything does.
 
     Trials are the last axis.
     """
     agents = sorted({agent for stage in simulation.stages for agent in stage.tests})
     detectors = max(len(tests) for stage in simulation.stages for tests in stage.tests.values())
-    shares, harm = np.zeros((4, len(agents), detectors, len(simulation.streams))), np.zeros(len(simulation.streams))
+    trials = len(simulation.streams)
+    shares, errors = np.zeros((4, len(agents), detectors, trials)), np.zeros((1, trials))
     for step in simulation:
         if step >= during.stop:
             break
@@ -108,7 +109,7 @@ def _outcomes(simulation: Simulation, during: range) -> Array:
             for number, agent in simulation.agents.items():
                 for share, test in zip(quarter[agents.index(number)], agent.tests, strict=False):
                     share += test.alarm
-            if isinstance(simulation.plant, Platoon):
-                np.maximum(harm, np.abs(simulation.plant.motion(step).gap_error).max(axis=0), out=harm)
+        if step == during.stop - 1 and isinstance(simulation.plant, Platoon):
+            errors = simulation.plant.motion(step).gap_error
     alarms = np.concatenate([shares * 4 / len(during), shares.any(axis=0, keepdims=True)])
-    return np.vstack([harm, alarms.reshape(-1, len(harm))])
+    return errors, alarms.reshape(-1, trials)
