@@ -27,6 +27,7 @@ TIMEOUT = 1.0
 """After this many seconds without a packet from a car that its law uses, a car drives by radar."""
 PARKING_SPEED, PARKING_INTENTION, PARKING_BRAKE = 0.1, 0.05, -0.5
 """A car that is slower than this, and intends less than this, holds this brake, with no watermark."""
+BLIND_BRAKE = -1.0
 _NONE = np.zeros((0, 0))
 
 
@@ -160,12 +161,13 @@ class CaccController(Controller):
         return intention
 
     def _without_radar(self, situation: Situation, action: Action, usual: Array) -> Array:
-        """Ploeg's law on positions. Where the messages are in doubt too, or silent, the more cautious law wins."""
+        """Ploeg's law on positions. Where the messages are in doubt too, the more cautious law wins. Where they are
+        silent, nothing is left to follow by, so the car slows down."""
         assert self._radarless
         seat = replace(self._seat, sources=(situation.ahead, situation.number))
         wanted = self._design.without_radar(replace(situation, _seat=seat, _heard=self._radarless.estimates))
-        unsure = action.distrust.any(axis=0) | (self._radarless.silence > self._timeout)
-        return np.where(unsure, np.minimum(wanted, usual), wanted)
+        cautious, silent = np.minimum(wanted, usual), self._radarless.silence > self._timeout
+        return np.select([silent, action.distrust.any(axis=0)], [np.minimum(cautious, BLIND_BRAKE), cautious], wanted)
 
 
 @kernel

@@ -60,8 +60,9 @@ def test_without_positions_a_drift_is_one_of_several_channels():
     assert result.agents.blamed[1] == "one of gap_2 speed_1 speed_2"
 
 
-def test_one_outlier_is_shrugged_off():
-    trials = trials_of(attack("bias", 25.0, **RADAR, value=30.0, length=0.1), duration=35)
+@pytest.mark.parametrize(("channel", "value"), [("gap", 30.0), ("speed", -20.0), ("position", 50.0)])
+def test_one_outlier_is_shrugged_off(channel, value):
+    trials = trials_of(attack("bias", 25.0, sensor=2, channel=channel, value=value, length=0.1), duration=35)
     assert np.isfinite(delays(trials)).mean() < 0.1
 
 
@@ -80,10 +81,19 @@ def test_the_fallback_follows_by_positions_when_the_radar_lies():
 
 
 def test_the_car_ahead_of_a_ghost_misses_its_watermark_in_the_ghosts_gap():
-    trials = trials_of(attack("ghost", 20.0, car=2), network__topology="BD", duration=60)
-    ahead = trials[trials.agent == 1]
-    assert np.isfinite(delays(trials, 1)).mean() > 0.9
-    assert (ahead.suspects == "2").mean() > 0.8
+    def caught(watermark, **options):
+        keys = {"network__topology": "BD", "watermark__rms_acceleration": [watermark, 0.05, 0.05], "world": {}}
+        trials = trials_of(attack("ghost", 30.0, car=2, **options), duration=90, **keys)
+        return (trials[trials.agent == 1].blamed == "gap_2").mean()
+
+    assert caught(0.2) > 0.55
+    assert caught(0) < 0.1
+    assert caught(0.2, anchor=0.1) < 0.15  # this one copies the watermark
+
+
+def test_a_car_with_neither_radar_nor_messages_slows_down():
+    lies = attack("ramp", 15.0, **RADAR, rate=0.5), attack("jam", 30.0, link=[1, 2])
+    assert not trials_of(*lies, duration=90, response__kind="fallback").collided.any()
 
 
 def test_a_trial_is_the_same_in_any_batch():

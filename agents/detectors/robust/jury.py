@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field, PositiveFloat
 
 from ....sim.arrays import Array, kernel
-from ....sim.errors import InputError, suggest
+from ....sim.errors import InputError
 from ....sim.simd import WIDTH, block, blocks, columns, maximum, packed
 from ...null import Sample, View
 from ..sliding import or_all
@@ -57,14 +57,17 @@ class Robust:
         self.state_size = 12 * len(self._witnesses) + 20 * len(self._listeners) + 12 * len(self._sources)
 
     @staticmethod
-    def check(view: View, window: int, without: tuple[str, ...] = (), **_: float) -> None:
+    def check(view: View, window: int, without: tuple[str, ...] = (), **noise: float) -> None:
         if view.lane is None:
             raise InputError("the robust detector is for cars; a [plant] has innovation, likelihood and the baselines")
         if view.dt > 0.25:
             raise InputError(f"the robust detector needs platoon.dt = 0.25 s or less, not {view.dt:g} s")
         for name in without:
-            if name.partition("_")[0] not in (*QUANTITIES, "watermark"):
-                raise InputError(f"detector.without has '{name}'; {suggest(name, (*QUANTITIES, 'watermark'))}")
+            quantity, _, car = name.partition("_")
+            if quantity not in (*QUANTITIES, "watermark") or (car and car not in map(str, view.lane.lengths)):
+                raise InputError(
+                    f"detector.without has '{name}'; name a channel such as 'position', or one car's, as 'gap_2'"
+                )
 
     def start(self, trials: int) -> None:
         self._trials = trials
@@ -88,6 +91,10 @@ class Robust:
         self._watermark, self._loudest = sample.watermark[0], np.empty(self._trials)
         _highest(self._scores, self._loudest)
         return self._loudest
+
+    @property
+    def checks_anything(self) -> bool:
+        return not all(isinstance(each, Presence) for each in self._witnesses)
 
     @property
     def blind(self) -> Array:

@@ -14,11 +14,15 @@ _REPORT = record(
     coarse="intention "
     # Whether they are this sample's, and whether there have been any.
     "heard begun "
+    # Whether the latest speed was set aside as an outlier. The next is believed, whatever it is.
+    "doubted "
     # Since the packet before; all 0 in a sample with no packet.
     "seconds covered gained opened pushed engine_change doubt "
     # The model's engine under the announced intentions, and what has added up while nothing was heard.
     "engine engine_before intention_before silence push",
 )
+HARDEST, NOISE = 9.0, 0.5
+"""No car changes its speed by more m/s² than this, and no honest reading is off by more m/s."""
 JERK = 4.0
 """The jerk in m/s³ that is allowed for between two packets."""
 
@@ -46,6 +50,8 @@ def _take(
         new = car.heard = columns(arrived, b)[rows[4]] if len(arrived) else pack(1)
 
         seconds = car.silence + dt
+        leap = (abs(speed - car.speed) > HARDEST * seconds + NOISE) & (car.begun - car.doubted > 0)
+        speed, car.doubted = where(leap, car.speed, speed), where(new > 0, where(leap, 1, 0), car.doubted)
         car.seconds, car.silence = new * seconds, (1 - new) * seconds
         car.covered = new * seconds * (car.speed + speed) * 0.5
         car.gained, car.opened = car.begun * new * (speed - car.speed), car.begun * new * (gap - car.gap)
