@@ -1,6 +1,8 @@
 """The noise model that an honest log shows."""
 
+import logging
 import os
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +11,13 @@ import numpy as np
 from ...scenarios.files.log import read_log
 from ...scenarios.keys.scenario import Scenario, ScenarioLike, load
 from ...sim.arrays import Array
-from ...sim.errors import InputError
+from ...sim.errors import InputError, WakemarkWarning
 
 SHORT, LONG, SHORTEST_LOG = 1.0, 10.0, 60.0
 """In seconds: the two spans over which the gap is compared with the speeds, and the log that this needs."""
 MARGIN = 2.0
 """The detector allows for this many times the variances seen, since one log shows one road on one day."""
+IMPLAUSIBLE = {"speed_noise": 0.2**2, "gap_noise": 0.6**2, "wander": 0.1}
 
 
 def with_noise_of(scenario: ScenarioLike, log: str | os.PathLike[str], agent: int, time: str | None = None) -> Scenario:
@@ -42,10 +45,16 @@ def with_noise_of(scenario: ScenarioLike, log: str | os.PathLike[str], agent: in
     longest = max(np.split(np.arange(len(steps)), np.flatnonzero(np.diff(steps) > 1) + 1), key=len)
     if min(np.isfinite(values[longest]).sum() for values in columns.values()) * dt < SHORTEST_LOG:
         raise InputError(f"{Path(log).name} needs {SHORTEST_LOG:g} s of readings without a break to show its noise")
-    noise = {"speed_noise": np.nanmean(np.diff(columns[own][longest], 2) ** 2) / 6}
+    columns = {name: _without_spikes(values[longest]) for name, values in columns.items()}
+    noise = {"speed_noise": np.nanmean(np.diff(columns[own], 2) ** 2) / 6}
     if gap in columns and ahead in columns:
-        noise |= _gap_noise(dt, *(_bridged(columns[name][longest]) for name in (gap, ahead, own)))
+        noise |= _gap_noise(dt, *(_bridged(columns[name]) for name in (gap, ahead, own)))
     noise = {key: float(f"{max(value, 1e-6):.3g}") for key, value in noise.items()}
+    shown = ", ".join(f"{key} = {value:g}" for key, value in noise.items())
+    logging.getLogger("wakemark").info("%s shows the variances %s", Path(log).name, shown)
+    if any(value > IMPLAUSIBLE[key] for key, value in noise.items()):
+        message = f"{Path(log).name} is very noisy ({shown}), so the tests will see little; check it for jumps."
+        warnings.warn(message, WakemarkWarning, stacklevel=2)
     changes: dict[str, Any] = {f"world.{key}": value for key, value in noise.items() if key != "wander"}
     for number, table in enumerate(scenario.detector, 1):
         if table.kind == "robust":
@@ -63,6 +72,15 @@ def _gap_noise(dt: float, gap: Array, ahead: Array, own: Array) -> dict[str, flo
     )
     wander = max(long - short, 0) / (LONG - SHORT)
     return {"gap_noise": max(short - wander * SHORT, short / 4) / 2, "wander": max(wander, 1e-3)}
+
+
+def _without_spikes(values: Array) -> Array:
+    """A glitch of up to three samples becomes a blank. It would otherwise pass for noise, and blind the tests."""
+    from scipy.ndimage import median_filter
+
+    bridged = _bridged(values)
+    usual = np.quantile(np.abs(np.diff(bridged)), 0.9)
+    return np.where(np.abs(bridged - median_filter(bridged, 7)) > 10 * usual + 0.1, np.nan, values)
 
 
 def _bridged(values: Array) -> Array:

@@ -16,6 +16,7 @@ from ...agents.subcontroller import Subcontroller
 from ...scenarios.experiment import Draft
 from ...scenarios.files.log import read_log
 from ...scenarios.files.opening import open_table
+from ...scenarios.files.table import DataTable
 from ...scenarios.keys.resolve import as_data, identity
 from ...scenarios.keys.scenario import ScenarioLike, load
 from ...sim.clock import to_steps
@@ -142,6 +143,7 @@ def detect(
     draft = _draft(scenario if honest is None else with_noise_of(scenario, honest, agent, time), agent)
     table, dt = open_table(Path(log)), draft.stages[0].loop.dt
     needed = [name for name in _all_columns(draft, agent) if name.lower() in table.bare_names]
+    needed = [name for name in needed if not _is_sparse(table, name)]
     delays = [f"delay_{source}" for source in draft.stages[0].loop.models[agent].rows]
     steps, columns = read_log(table, needed, delays, dt, draft.scenario.duration or 0, time)
     if missing := _missing(draft, agent, set(needed)):
@@ -169,6 +171,16 @@ def detect(
     return Detection(
         plain(manifest), {"tests": lambda: tests, "agents": lambda: _verdicts(tests, windows)}, draft.scenario
     )
+
+
+def _is_sparse(table: DataTable, name: str) -> bool:
+    """A blank loses its source's whole packet, so a channel that comes less often than the speed is best left out."""
+    quantity, _, source = name.partition("_")
+    if quantity not in ("position", "acceleration") or f"speed_{source}" not in table.bare_names:
+        return False
+    values, speeds = (table.numbers(table.find(each, "the log")) for each in (name, f"speed_{source}"))
+    known = np.isfinite(speeds)
+    return bool(np.count_nonzero(np.isnan(values[known])) > 0.2 * np.count_nonzero(known))
 
 
 def _draft(scenario: ScenarioLike, agent: int) -> Draft:

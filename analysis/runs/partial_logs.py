@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Collection
 from typing import Any
 
+from ...agents.detectors.robust import Robust
 from ...scenarios.experiment import Draft
 from ...scenarios.keys.scenario import Scenario
 from ...sim.errors import InputError, WakemarkWarning
@@ -12,8 +13,8 @@ from ...sim.errors import InputError, WakemarkWarning
 def for_columns(draft: Draft, agent: int, missing: Collection[str], what: str) -> Scenario:
     """The scenario whose tests, and so whose thresholds, do without some columns.
 
-    `robust` leaves out the witnesses that need them. The other detectors can do without positions, and without a
-    whole source.
+    `robust` leaves out the witnesses that need them. The other detectors can do without positions, and in a
+    CACC platoon, whose filters do not depend on the control, without a whole source.
     """
     scenario, channels = draft.scenario, draft.stages[0].loop.models[agent].channels
     lacks = [(source, name) for source, name in channels if f"{name}_{source}" in missing]
@@ -28,6 +29,10 @@ def for_columns(draft: Draft, agent: int, missing: Collection[str], what: str) -
         }
         if (agent, "speed") in lacks:
             raise InputError(f"{what} has no column 'speed_{agent}', the car's own speed, which every witness needs")
+        view = draft.stages[0].loop.views[agent]
+        if not Robust(view, 1, tuple(without)).checks_anything:
+            cure = f"add the watermark, or gap_{agent} and the speed of the car ahead"
+            raise InputError(f"{what} has nothing to check speed_{agent} against; {cure}")
     else:
         silent = {source for source, _ in lacks if source != agent} - {
             each[0] for each in channels if each not in lacks
@@ -41,10 +46,15 @@ def for_columns(draft: Draft, agent: int, missing: Collection[str], what: str) -
             if any(name == "position" and source not in silent for source, name in lacks)
             else {}
         )
+        if silent and draft.stages[0].loop.feels_responses:
+            raise InputError(
+                f"{what} has no readings of agent {min(silent)}, which the agent's control used; add their columns, "
+                "blank if they were lost, or describe a network without that link"
+            )
         if silent:
             edges = [edge for edge in draft.stages[0].network.graph.edges if edge[1] != agent or edge[0] not in silent]
             links = [link for link in scenario.network.link if link.link in edges]
             changes |= {"network.edges": edges, "network.link": links}
-    message = f"There is no {', '.join(missing)} in {what}; the tests and their thresholds are for the rest."
+    message = f"There is no usable {', '.join(missing)} in {what}; the tests and their thresholds are for the rest."
     warnings.warn(message, WakemarkWarning, stacklevel=3)
     return scenario.set(changes)

@@ -39,7 +39,7 @@ class Layout:
 
 
 class SampleLog:
-    """A sample reaches an agent's tests once its packets have had time to arrive, so the last few of a trial never do."""
+    """A sample reaches an agent's tests once its packets have had time to arrive, so a trial's last few never do."""
 
     def __init__(self, experiment: Experiment, layout: Layout, trials: Sequence[int]) -> None:
         self._experiment, self._layout, self._trials = experiment, layout, np.array(trials)

@@ -30,7 +30,7 @@ def saved(log, folder):
 
 
 def test_a_log_of_five_columns_is_quiet_until_its_watermark_goes_missing(tmp_path):
-    with pytest.warns(WakemarkWarning, match="There is no .*position_1"):
+    with pytest.warns(WakemarkWarning, match="There is no usable .*position_1"):
         tests = detect(ROAD, saved(marked(drive(), 0, absent_from=900), tmp_path), 2).tests
     assert 90 < tests.time[tests.alarm].min() < 115
     assert tests.blamed[tests.alarm].iloc[0] == "speed_2"
@@ -71,3 +71,24 @@ def test_a_recording_is_driven_as_recorded_and_each_trial_adds_its_own_watermark
     assert abs(np.corrcoef(*added)[0, 1]) < 0.5
     rates = study(scenario.set({"attack": [attack("ramp", 40.0, sensor=2, channel="gap", rate=0.3)]}), 50).rates
     assert rates.detection_rate[1] == 1 and rates.chance_rate[1] < 0.1
+
+
+def test_a_glitch_in_the_honest_log_does_not_pass_for_noise(tmp_path):
+    log = marked(drive(), 0)
+    clean = with_noise_of(ROAD, saved(log, tmp_path), 2).world
+    log.loc[500, "speed_2"], log.loc[900, "gap_2"] = 0, 255
+    glitchy = with_noise_of(ROAD, saved(log, tmp_path), 2).world
+    assert [glitchy.speed_noise, glitchy.gap_noise] == pytest.approx([clean.speed_noise, clean.gap_noise], rel=0.05)
+
+
+def test_a_slow_receiver_does_not_cost_the_other_channels(tmp_path):
+    log = marked(drive(40), 0)
+    sparse = log.assign(position_2=(log.speed_2.cumsum() / 10).where(log.index % 10 == 0))
+    assert detect(ROAD, saved(sparse, tmp_path), 2).tests.equals(detect(ROAD, saved(log, tmp_path), 2).tests)
+
+
+def test_a_log_with_nothing_to_check_is_refused(tmp_path):
+    with pytest.raises(InputError, match="nothing to check speed_2"):
+        detect(ROAD, saved(marked(drive(30), 0)[["time", "speed_2"]], tmp_path), 2)
+    with pytest.raises(InputError, match="no readings of agent 1"):
+        detect("paper", saved(run({"duration": 6}).log(2).drop(columns="speed_1"), tmp_path), 2)
