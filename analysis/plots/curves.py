@@ -32,7 +32,7 @@ def _named(key: str, value: Any) -> str:
     """As in "window 20 samples"."""
     if isinstance(value, str) and value not in ("unchanged", "None"):
         return value
-    words, _, unit = key_words([key])[key].removeprefix("detector ").partition(" (")
+    words, _, unit = key_words([key])[key].removeprefix("detector ").removeprefix("attack ").partition(" (")
     return f"{value} cars" if key == "platoon.size" else f"{words} {value} {unit.rstrip(')')}".strip()
 
 

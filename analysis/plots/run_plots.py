@@ -69,8 +69,8 @@ class TestPlots:
         for start, stop in self._attacks():
             ax.axvspan(start, stop, 1, 1.03, color=DANGER, clip_on=False, linewidth=0)
         if 0 < len(attacked := sorted(self._attacked())) <= 4:
-            start = np.full(len(attacked), extent[0])
-            ax.plot(start, attacked, ">", color=DANGER, clip_on=False, label=f"attacked {self._result.noun}")
+            edge = np.full(len(attacked), extent[0])
+            ax.plot(edge, attacked, ">", color=DANGER, clip_on=False, label=f"attacked {self._result.noun}")
         return legend(ax)
 
     def _attacked(self) -> set[int]:

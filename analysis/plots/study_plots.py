@@ -188,7 +188,7 @@ def _paint(ax: Axes, table: pd.DataFrame, x: str, y: str, rate: str, top: float)
 def _dots(look: dict[str, Any]) -> dict[str, Any]:
     """Points that no line joins show its dashes by how they are filled."""
     fills = {"-": "full", "--": "none", ":": "left", "-.": "bottom"}
-    return {"linestyle": "", "fillstyle": fills[look["linestyle"]], "markersize": 4.5}
+    return {"linestyle": "", "fillstyle": fills.get(look["linestyle"], "full"), "markersize": 4.5}
 
 
 def _name_ticks(ax: Axes, values: Sequence[Any]) -> None:

@@ -2,11 +2,12 @@
 
 import textwrap
 from collections.abc import Collection, Iterable, Sequence
-from typing import Any
+from typing import Any, cast
 
 import matplotlib as mpl
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ...sim.errors import InputError
@@ -15,6 +16,7 @@ COLOURS = "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#332288", "#99
 """They stay apart under every common colour blindness. Attacks and alarms have one of their own."""
 DANGER, GREY = "#D55E00", "#777777"
 MARKERS = "osD^vPX*"
+DASHES = "-", "--", ":", "-.", (0, (8, 1.5)), (0, (1, 3)), (0, (4, 1, 1, 1, 1, 1)), (0, (2, 4))
 SIZE, TYPE = (3.5, 2.6), 8
 """Of a new figure, which fills a journal's column, in inches; and of its text, in points."""
 WIDE = 5.5
@@ -33,6 +35,7 @@ def axes(ax: Axes | None, xlabel: str, ylabel: str) -> Axes:
         import matplotlib.pyplot as plt
 
         ax = plt.subplots(figsize=SIZE, dpi=200, layout="constrained")[1]
+        ax.set_gid("wakemark")
     ax.set(xlabel=literal(textwrap.fill(xlabel, 50)), ylabel=literal(textwrap.fill(ylabel, 34)))
     ax.spines[["top", "right"]].set_visible(False)
     if _width(ax) < WIDE:
@@ -74,12 +77,15 @@ def legend(ax: Axes) -> Axes:
         ax.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1), ncols=1 + len(labels) // 14)
         return ax
     labels = [textwrap.fill(label, 40) for label in labels]
-    tight: dict[str, Any] = {"handlelength": 1.6, "handletextpad": 0.4, "columnspacing": 0.9, "labelspacing": 0.25}
+    tight: dict[str, Any] = {"handlelength": 2.6, "handletextpad": 0.4, "columnspacing": 0.9, "labelspacing": 0.25}
     tight |= {"frameon": False, "fontsize": TYPE - 1, "borderpad": 0, "loc": "lower left", "bbox_to_anchor": (0, 1)}
     for columns in range(min(len(labels), 5), 0, -1):
         drawn = ax.legend(handles, labels, ncols=columns, **tight)
         if drawn.get_window_extent().width / ax.figure.dpi <= _width(ax) - 0.8:
             break
+    if ax.get_gid() == "wakemark":  # a long legend makes a figure of our own taller, and not its axes shorter
+        height = SIZE[1] + max(drawn.get_window_extent().height / ax.figure.dpi - 0.3, 0)
+        cast(Figure, ax.figure).set_figheight(height)
     return ax
 
 
@@ -98,7 +104,7 @@ def series(colour: int, dash: int = 0) -> dict[str, Any]:
     return {
         "color": COLOURS[colour % len(COLOURS)],
         "marker": MARKERS[(colour + 3 * (dash // 4)) % len(MARKERS)],
-        "linestyle": ("-", "--", ":", "-.")[(dash + colour // len(COLOURS)) % 4],
+        "linestyle": DASHES[(dash + colour // len(COLOURS)) % len(DASHES)],
         "markersize": 3.5,
     }
 

@@ -4,7 +4,7 @@ from functools import cache
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from support import attack, quick, series
+from support import attack, detectors, quick, series
 from wakemark.analysis import check, roc, run, study
 from wakemark.sim import InputError
 
@@ -65,3 +65,24 @@ def test_the_other_results_plot_themselves():
 def test_asking_for_what_is_not_there_lists_what_is():
     with pytest.raises(InputError, match="choose from 1, 2, 3"):
         run(SCENARIO).plot.statistics(9)
+
+
+def test_a_series_keeps_its_colour_and_its_legend_fits_a_column():
+    result = study(
+        quick(attack=[attack(sensor=1)], detector=detectors("chi2", "innovation", "wishart")),
+        10,
+        sweep={"network.loss": [0, 0.1]},
+    )
+    every, one = result.plot.power(), result.plot.power(detector="innovation")
+    assert every.containers[1].lines[0].get_color() == one.containers[0].lines[0].get_color()
+    assert every.get_xlabel() == "share of packets lost"
+    for ax in every, result.plot.delays():
+        ax.figure.canvas.draw()
+        box, page = ax.get_legend().get_window_extent(), ax.figure.bbox
+        assert ax.figure.get_figwidth() == 3.5 and box.x0 >= 0 and box.x1 <= page.x1 and box.y1 <= page.y1
+
+
+def test_the_attacked_car_stands_out_among_many():
+    keys = {"platoon": {"size": 12, "model": "cacc"}, "network": {"topology": "PF"}, "attack": [attack(sensor=9)]}
+    boldest = max(run(quick(**keys)).plot.gaps().lines, key=lambda line: line.get_linewidth())
+    assert boldest.get_label() == "car 9, attacked"
