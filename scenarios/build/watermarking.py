@@ -79,7 +79,8 @@ def _rounds(table: schema.Watermark) -> int:
 def _check(scenario: Scenario, loop: Loop) -> None:
     table = scenario.watermark
     for key, spectrum in _OWN_KEYS.items():
-        if table.changed(key) and table.spectrum != spectrum:
+        listened_to = key == "band" and any(each.kind == "robust" for each in scenario.detector)
+        if table.changed(key) and table.spectrum != spectrum and not listened_to:
             raise InputError(f"watermark.{key} belongs to watermark.spectrum = '{spectrum}'; set that, or remove it")
     if len(keys := table.changed("variance", "rms_acceleration", "cost")) > 1:
         raise InputError(f"watermark.{keys[0]} and watermark.{keys[1]} both give its size; keep one")
@@ -94,7 +95,7 @@ def _check(scenario: Scenario, loop: Loop) -> None:
         raise InputError("watermark.rms_acceleration is for cars; a [plant] takes watermark.variance or watermark.cost")
     if table.cost is not None and not isinstance(loop, LinearLoop):
         raise InputError("watermark.cost needs the weights of [design]; CACC cars take watermark.rms_acceleration")
-    if table.spectrum == "band" and not 0 < table.band[0] < table.band[1] < 0.5 / loop.dt:
+    if (table.spectrum == "band" or table.changed("band")) and not 0 < table.band[0] < table.band[1] < 0.5 / loop.dt:
         raise InputError(
             f"watermark.band = {list(table.band)} must rise, and stay below {0.5 / loop.dt:g} Hz, half the sample rate"
         )

@@ -139,10 +139,12 @@ class Calibrator:
     def _stand_in(self, honest: HonestLoop, spec: DetectorSpec) -> tuple[HonestLoop, dict[int, int]]:
         """The loop that is simulated for this one, and the agent there that stands for each of this one's.
 
-        A CACC car's null hypothesis depends only on whom it hears, if its model is exact or it does without one.
+        A CACC car's null hypothesis depends only on whom it hears, if it has a closed form or the detector does without
+        one. Measured covariances differ a little from car to car, and a statistic can be very sensitive to that.
         """
         loop = honest.loop
-        local = isinstance(loop, CaccLoop) and loop.proven_stable and (honest.in_its_model or spec.reads_messages)
+        equal_views = honest.exact and self._scenario.watermark.rms_acceleration is None
+        local = isinstance(loop, CaccLoop) and loop.proven_stable and (equal_views or spec.reads_messages)
         shareable = local and is_builtin(spec.plugin) and spec.agents is None
         if shareable and (found := smallest_alike(self._scenario, honest.network, spec)):
             smaller, lineup, like = found

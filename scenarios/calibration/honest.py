@@ -65,7 +65,7 @@ class HonestLoop:
     def __init__(self, stage: Stage, settings: Calibration, in_its_model: bool, cache: Cache) -> None:
         """The `stage` has the world as it is declared, and a plan of cruising. The `cache` is for this loop alone."""
         self.stage, self.loop, self.network, self.settings = stage, stage.loop, stage.network, settings
-        self.in_its_model, self.cache = in_its_model, cache
+        self.cache = cache
         self.exact = in_its_model and self.loop.exact and self.network.perfect
         """Whether the covariances of the loop's own views hold."""
         self.calibrated: dict[Any, Any] = {}

@@ -136,6 +136,8 @@ class EpisodeLevels(Levels):
         too_many = np.flatnonzero(counts > round(alarms))
         if len(too_many):
             return float(levels[too_many[-1] + 1])
+        if not counts.any():  # the statistic never rises, so it must never alarm
+            return float(np.hstack(self._looks).max())
         return float(levels[counts == counts.max()][-1])
 
     def _counts(self) -> tuple[Array, Array]:

@@ -136,6 +136,7 @@ def test_cars_with_the_same_null_share_a_threshold_and_each_has_its_rate(topolog
     assert_at_alpha(rates, 0.04)
 
 
-def test_a_car_that_differs_has_its_own_threshold():
-    keys = {"platoon": {"model": "cacc", "size": 5, "lag": [0.2, 0.2, 0.2, 0.2, 0.4]}, "network": {"topology": "PF"}}
+@pytest.mark.parametrize("keys", [{"platoon__lag": [0.2, 0.2, 0.2, 0.2, 0.4]}, {"network__loss": 0.1}], ids=str)
+def test_a_car_that_differs_or_whose_null_is_measured_has_its_own_threshold(keys):
+    keys = {"platoon": {"model": "cacc", "size": 5}, "network": {"topology": "PF"}} | keys
     assert run(quick(duration=2, **keys)).agents.threshold.nunique() == 5

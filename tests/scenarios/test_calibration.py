@@ -110,3 +110,9 @@ def test_any_level_gives_the_false_alarms_that_a_plain_count_gives(seed, wanted,
     if window:
         alarms = [alarms[k] & ~alarms[k - window : k].any(axis=0) for k in range(window, 60)]
     assert np.sum(alarms) == levels.alarms(threshold) == wanted
+
+
+def test_a_statistic_that_never_moves_never_alarms():
+    levels = EpisodeLevels(10, 4)
+    levels.add(np.zeros((60, 5)))
+    assert levels.threshold(5) == 0
