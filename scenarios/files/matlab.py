@@ -75,7 +75,7 @@ def _hdf5(file: io.BytesIO) -> Variables:
             if "MATLAB_object_decode" in item.attrs:
                 yield prefix + name, OBJECT
             elif "MATLAB_sparse" in item.attrs:
-                parts = [_stored(item[part]) if part in item else [] for part in ("data", "ir", "jc")]
+                parts: list[Any] = [_stored(item[part]) if part in item else [] for part in ("data", "ir", "jc")]
                 shape = int(item.attrs["MATLAB_sparse"]), len(parts[2]) - 1
                 yield prefix + name, sparse.csc_array(tuple(parts), shape, dtype=float)
             elif isinstance(item, h5py.Group):

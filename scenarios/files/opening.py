@@ -64,7 +64,7 @@ def _parquet(file: str, data: bytes) -> DataTable:
 
 def _vectors(file: str, variables: dict[str, Any]) -> DataTable:
     """The longest vectors that come in twos or more; a matrix counts as several."""
-    columns = {}
+    columns: dict[str, Any] = {}
     for name, value in variables.items():
         if isinstance(value, np.ndarray) and value.size > 1 and value.squeeze().ndim <= 2:
             matrix = np.atleast_2d(value.squeeze().astype(float))
@@ -114,7 +114,8 @@ def _regular(file: str, text: str) -> DataTable | None:
     texts = [column for column, is_numeric in zip(table.columns, numeric, strict=True) if not is_numeric]
     if any(compute.any(compute.match_substring_regex(each, r"^\s*[#%'=\"/]")).as_py() for each in texts):
         return None
-    if not any(numeric) or len(head.names) > width:
+    numbers = [column for column, is_numeric in zip(table.columns, numeric, strict=True) if is_numeric]
+    if not numbers or len(head.names) > width or any(compute.any(compute.is_inf(each)).as_py() for each in numbers):
         return None
     fast = TypedTable(file, (head.names + [""] * width)[:width], table.columns, first.line)
     fast.marks, fast.delimiter = head.marks, head.delimiter
