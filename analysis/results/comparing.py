@@ -95,7 +95,7 @@ def _paired(one: pd.DataFrame, other: pd.DataFrame, rate: str) -> dict[str, Any]
     x, y = (hits - p * chances for (hits, chances), p in zip(tallies, (a, b), strict=True))
     # Trials that never differ do not prove that none would, so one trial's worth of the agreement is held back.
     agreement = x @ y - np.sign(x @ y) * min(abs(x @ y), np.abs(x * y).max())
-    correlation = agreement / (np.linalg.norm(x) * np.linalg.norm(y) or 1)
+    correlation = float(agreement / (np.linalg.norm(x) * np.linalg.norm(y) or 1))
     found = {"trials": len(shared), "first": a, "second": b, "difference": a - b}
     found["difference_low"] = a - b - joined(a - a_low, b_high - b, correlation)
     return found | {"difference_high": a - b + joined(a_high - a, b - b_low, correlation)}

@@ -64,7 +64,7 @@ class Dataset(Shown):
 
     def _summary(self) -> list[Any]:
         sizes = "; ".join(
-            f"{name} has {each['trials']:,} trials and {each['rows']:,} rows, of which {each['attacked']:,} are attacked"
+            f"{name} has {each['trials']:,} trials and {each['rows']:,} rows, {each['attacked']:,} of them attacked"
             for name, each in self.manifest["splits"].items()
         )
         return [f"The dataset is in {self.path}: {sizes}.", "columns.md there describes it."]

@@ -20,7 +20,6 @@ from .study import MAX_ROWS, check_count
 
 BATCH_BYTES, MOST_BYTES = 50e6, 2e9
 """What the trials in memory may take together, and what one may take."""
-_GOLDEN = (5**0.5 - 1) / 2
 _PARTS = "observed", "truth"
 
 
@@ -107,7 +106,7 @@ def _write(
     log, simulation = SampleLog(experiment, layout, batch), experiment.simulate(batch)
     for step in simulation:
         log.update(simulation, step)
-    held_out = (np.array(batch) + 1) * _GOLDEN % 1 >= 1 - share  # evenly spread, however many trials there are
+    held_out = np.diff(np.floor(np.arange(batch.start, batch.stop + 1) * share + 1e-9)) > 0  # as every fifth, for 0.2
     for split, chosen in zip(SPLITS, (~held_out, held_out), strict=True):
         if chosen.any():
             tables = log.tables(chosen)

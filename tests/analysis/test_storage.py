@@ -142,3 +142,40 @@ def test_a_study_of_format_1_opens_and_extends_to_what_a_new_one_gives(tmp_path)
         grown.query("trial < 20")[old.trials.columns].reset_index(drop=True), old.trials, check_dtype=False
     )
     assert_frame_equal(load_result(folder / "release-0.1.0").rates, old.rates)
+
+
+def test_a_sweep_that_grows_runs_only_its_new_cells_and_equals_one_run_whole(tmp_path):
+    study(SCENARIO.set({"attack.variance": 0.1}), 10, out=tmp_path)
+    for sweep, files in ({"attack.variance": [1, 0.1]}, 2), ({"seed": [5, 0], "attack.variance": [0.1, 0.5, 1]}, 6):
+        before = contents(tmp_path / "parts")
+        del before[tmp_path / "parts" / "visibility.parquet"]
+        grown, whole = study(SCENARIO, 10, sweep=sweep, out=tmp_path), study(SCENARIO, 10, sweep=sweep)
+        assert before.items() < contents(tmp_path / "parts").items()
+        assert len(list(tmp_path.glob("parts/cell*"))) == files
+        for name in "trials", "rates", "visibility":
+            assert_frame_equal(getattr(grown, name), getattr(whole, name))
+            assert_frame_equal(getattr(load_result(tmp_path), name), getattr(whole, name))
+    assert_frame_equal(
+        study(tmp_path / "scenario.toml", 12, out=tmp_path).trials, study(SCENARIO, 12, sweep=sweep).trials
+    )
+    with pytest.raises(InputError, match="keeps every stored cell, seed = 5"):
+        study(SCENARIO, 10, sweep={"attack.variance": [0.1, 0.5, 1]}, out=tmp_path)
+
+
+def test_a_sweep_with_a_plugin_grows_too(tmp_path):
+    scenario = quick(attack=[attack(lambda signal, by=1.0: signal.values + by, sensor=1, start=9.0)])
+    study(scenario, 4, sweep=[{"attack.by": 2.0}], out=tmp_path)
+    sweep = [{"attack.by": 0.01}, {"attack.by": 2.0}]
+    assert_frame_equal(study(scenario, 4, sweep=sweep, out=tmp_path).trials, study(scenario, 4, sweep=sweep).trials)
+
+
+@pytest.mark.filterwarnings("ignore::wakemark.sim.WakemarkWarning")
+def test_a_sweep_of_format_1_grows_to_what_a_new_one_gives(tmp_path):
+    folder = shutil.copytree(FORMAT_1 / "study", tmp_path / "study")
+    old = load_result(folder)
+    (key,), scenario = old.swept, old.scenario
+    sweep = {"seed": [7, scenario.seed], key: scenario.sweep[key]}
+    grown = study(scenario, 20, sweep=sweep, out=folder).trials
+    assert_frame_equal(grown, study(scenario, 20, sweep=sweep).trials)
+    assert_frame_equal(load_result(folder).trials, grown)
+    assert_frame_equal(load_result(folder / "release-0.1.0").rates, old.rates)
