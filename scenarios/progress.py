@@ -13,8 +13,8 @@ from rich.progress import MofNCompleteColumn, Progress
 def progress_bar(title: str, total: int, done: int, show: bool | None) -> Iterator[Callable[[int], None]]:
     """Gives a function to call with each number of trials finished.
 
-    A terminal, or a notebook with ipywidgets, gets a bar unless `show` is False. A file or a pipe gets a line for each tenth, and
-    only if `show` is True.
+    A terminal, or a notebook with ipywidgets, gets a bar unless `show` is False. A file or a pipe gets a line
+    for each tenth, and only if `show` is True.
     """
     console = Console(stderr=True)
     if show is not False and (find_spec("ipywidgets") if console.is_jupyter else console.is_terminal):

@@ -16,7 +16,7 @@ def entries(*blocks: Any) -> Array:
     """Some matrices side by side, in the form that `multiply` takes."""
     matrix = np.hstack([each.toarray() if sparse.issparse(each) else each for each in blocks])
     fours = np.pad(matrix, ((0, -len(matrix) % 4), (0, 0))).reshape(-1, 4, matrix.shape[1]).transpose(0, 2, 1)
-    kept = fours.any(axis=2)
+    kept: Array = np.count_nonzero(fours, axis=2) > 0
     kept[:, 0] |= ~kept.any(axis=1)
     groups, places = np.nonzero(kept)
     result = np.zeros(len(groups), _ENTRY)

@@ -28,7 +28,8 @@ Pack = Any
 
 def packed(function: Callable[..., Any]) -> Any:
     """Compile a function of packs, and keep the result on disk if possible. It can allocate no arrays."""
-    compiled = numba.njit(error_model="numpy", forceinline=True, _nrt=False)(function)
+    options: dict[str, Any] = {"error_model": "numpy", "forceinline": True, "_nrt": False}
+    compiled = numba.njit(**options)(function)
     with suppress(RuntimeError):
         compiled.enable_caching()
     return compiled
@@ -250,15 +251,15 @@ def _move(builder: Any, address: Any, count: Any, value: Any = None) -> Any:
     """Load a row, or store a `value` there. The last pack of a signal goes through a whole one on the stack."""
     vector = address.type.pointee
     spare, whole = cgutils.alloca_once(builder, vector), builder.icmp_signed(">=", count, _INDEX(WIDTH))
-    ends = [builder.bitcast(each, vector.element.as_pointer()) for each in (spare, address)]
+    padded, ragged = (builder.bitcast(each, vector.element.as_pointer()) for each in (spare, address))
     if value is None:
         with builder.if_then(builder.not_(whole), likely=False):
             builder.store(ir.Constant(vector, None), spare)
-            cgutils.memcpy(builder, *ends, count)
+            cgutils.memcpy(builder, padded, ragged, count)
         return builder.load(builder.select(whole, address, spare), align=1)
     builder.store(value, builder.select(whole, address, spare), align=1)
     with builder.if_then(builder.not_(whole), likely=False):
-        cgutils.memcpy(builder, *reversed(ends), count)
+        cgutils.memcpy(builder, ragged, padded, count)
     return None
 
 
@@ -303,7 +304,7 @@ def _set_row(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 class _Fields(AttributeTemplate):
     key = _Held
 
-    def generic_resolve(self, held: _Held, name: str) -> _Held | None:
+    def generic_resolve(self, held: _Held, name: str) -> _Held | None:  # type: ignore[override]
         if held.kind != "record" or name not in held.content.fields:
             return None
         field = held.content.typeof(name)

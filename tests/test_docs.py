@@ -20,7 +20,7 @@ from typer.testing import CliRunner
 from wakemark import analysis
 from wakemark.cli.commands import app
 from wakemark.scenarios import Scenario, designs
-from wakemark.scenarios.calibration import effort, stealth
+from wakemark.scenarios.calibration import effort, stealth, tail
 from wakemark.scenarios.keys import schema
 from wakemark.scenarios.keys.validation import Table
 
@@ -42,6 +42,7 @@ def in_haste(tmp_path, monkeypatch):
     monkeypatch.setattr(effort, "COARSE", 0.15)
     monkeypatch.setattr(effort, "PATIENCE", 1e6)
     monkeypatch.setattr(effort, "LEAST_WINDOWS", 4000)
+    monkeypatch.setattr(tail, "FEWEST", 80)
     monkeypatch.setenv("WAKEMARK_CACHE", os.environ["WAKEMARK_CACHE"] + "/in haste")
     monkeypatch.setattr(stealth, "TRIALS", 40)
     monkeypatch.setattr(designs, "_recent", {})
