@@ -71,10 +71,17 @@ def measured() -> None:
     def row(name: str, keys: dict[str, object]) -> list[object]:
         scenario = load(name).set(keys | {"attack": [], "duration": 600, "detector.false_alarms_per_hour": 0.01})
         rates = study(scenario, 30_000).rates
-        return [rates.detector[0], ", ".join(f"{rate:.4f}" for rate in rates.false_alarms_per_hour)]
+        return [
+            f"`{name}`, {rates.detector[0]}",
+            scenario.calibration.drives,
+            ", ".join(f"{rate:.4f}" for rate in rates.false_alarms_per_hour),
+        ]
 
-    cases = ("paper", {"detector.kind": "innovation"}), ("road", {})
-    table(["Detector", "False alarms an hour at each car, for 0.01"], (row(*case) for case in cases))
+    cases = ("paper", {"detector.kind": "innovation"}), ("road", {"calibration.drives": "cruise"}), ("road", {})
+    table(
+        ["Cruising in", "`calibration.drives`", "False alarms an hour at each car, for 0.01"],
+        (row(*case) for case in cases),
+    )
 
 
 def main() -> None:
