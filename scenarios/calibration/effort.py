@@ -73,7 +73,8 @@ def effort(honest: HonestLoop, window: int, rate: Rate, drives: int = 1) -> Effo
             f"calibration cannot support {rate}; it reaches 0.001 an hour, for which calibration.max_samples must be "
             f"{needed * rate.per_hour * 1e3:.2g} or more"
         )
-    return Effort(math.ceil(max(longest, needed)), MODELLED, True)
+    enough = max(0.75 * longest, LEAST_WINDOWS * window)  # a model gains far less from more than a count does
+    return Effort(math.ceil(max(enough, needed)), MODELLED, True)
 
 
 def counting_effort(honest: HonestLoop, window: int, rate: Rate) -> Effort:
