@@ -42,9 +42,9 @@ def _per_trial(scenario: Scenario) -> tuple[float, float]:
         experiment = Draft(scenario).calibrate()
         trials = experiment.batch_size
         study(scenario, 2)
-        seconds = median(timed(lambda: study(scenario, trials, workers=1).rates) for _ in range(3))
+        seconds = median(timed(lambda: study(scenario, trials, workers=1).rates) for _ in range(2))
         tracemalloc.start()
-        study(scenario.set({"duration": 20}), trials, workers=1)
+        study(scenario.set({"duration": 12}), trials, workers=1)
     return seconds / trials / experiment.steps * 1e9, tracemalloc.get_traced_memory()[1] / trials / 1e3
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from ..agents.loops.cacc_loop import CaccLoop
 from .simulation import Stage
 
-ENOUGH, MOST, MOST_CACC = 2000, 3000, 8500
+LINEAR, CACC = (2000, 3000), (4000, 8500)
 """Trials that hide most of Python's overhead, and as much as is worth hiding. A CACC car's step has far more of it."""
 CACHED, MEMORY = 150e6, 600e6
 """The bytes past which a batch loses more in the caches than it gains in overhead, and those it may never pass."""
@@ -14,8 +14,8 @@ CACHED, MEMORY = 150e6, 600e6
 def batch_size(stages: Sequence[Stage], extra_values: int = 0, copies: int = 1) -> int:
     """The batch that fits in memory so many times, where a trial also keeps `extra_values` numbers of its caller's."""
     size = 8 * (max(map(values_kept, stages)) + extra_values)
-    most = MOST_CACC if isinstance(stages[0].loop, CaccLoop) else MOST
-    return int(max(1, min(max(CACHED // size, ENOUGH), most, MEMORY // (copies * size))))
+    enough, most = CACC if isinstance(stages[0].loop, CaccLoop) else LINEAR
+    return int(max(1, min(max(CACHED // size, enough), most, MEMORY // (copies * size))))
 
 
 def values_kept(stage: Stage) -> int:
