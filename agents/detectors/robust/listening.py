@@ -124,6 +124,7 @@ def _listen(
             intended = _respond(band, 0, _band_pass(design, band.filters, 4, intention), kept)
             mark = _respond(band, 2, _band_pass(design, band.filters, 8, watermark), kept)
             power = _noise(band, measured - intended - mark, mark, awake, QUIET * design.share / dt, dt)
+            power = maximum(power, _misjudged(band))
             residual = clamp(measured - intended - mark, CLIP * sqrt(power) + abs(mark))
             precision = awake * design.share / power
             ratio -= precision * mark * (residual + ALLOWANCE * mark)
@@ -165,6 +166,13 @@ def _respond(band: Any, first: int, command: Pack, kept: tuple[float, float]) ->
     quick = band.lags[first] = band.lags[first] + (1 - kept[0]) * (command - band.lags[first])
     slow = band.lags[first + 1] = band.lags[first + 1] + (1 - kept[1]) * (quick - band.lags[first + 1])
     return band.weight[0] * quick + band.weight[1] * slow
+
+
+@packed
+def _misjudged(band: Any) -> Pack:
+    """The power that the intention leaves in the residual while the engine's weights are unsure, as in a first stop."""
+    among, quick, slow = band.among, band.lags[0], band.lags[1]
+    return among[0] * quick * quick + 2 * among[1] * quick * slow + among[2] * slow * slow
 
 
 @packed
