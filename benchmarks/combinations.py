@@ -126,12 +126,17 @@ def scenario_of(choices: dict[str, str], precision: float) -> Scenario:
 
 
 def examine(choices: dict[str, str], trials: int, precision: float) -> Outcome:
-    """An attack of size zero leaves the trials unattacked, so one study shows both things."""
+    """An attack of size zero leaves the trials unattacked, so one study shows both things.
+
+    Where a few trials hold most of the alarms, the rate is uncertain, so one that looks too high is measured better.
+    """
     scenario = scenario_of(choices, precision)
     empty = {"kind": "bias", "sensor": "all", "value": 0.0, "start": ONSET}
     try:
         with warnings.catch_warnings(action="ignore"):
             honest = study(scenario, trials, workers=1).rates
+            if honest.false_alarm_rate.max() > MOST_EXCESS * ALPHA:
+                honest = study(scenario_of(choices, precision / 2), 10 * trials, workers=1).rates
             attacked = study(scenario.set({"attack": [empty]}), trials, workers=1)
     except InputError as error:
         return Outcome([], refusal=str(error))
