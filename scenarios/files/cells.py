@@ -20,7 +20,8 @@ def text_rows(text: str) -> tuple[list[Row], str]:
     if lines and (declared := re.fullmatch('"?sep=(.)"?', lines[0][1].strip(" "))):
         delimiter, lines = declared[1], lines[1:]
     else:
-        body = [line for _, line in lines[len(lines) // 2 :]]
+        filled = [line for _, line in lines if line.strip(',;\t "')]  # a spreadsheet saves empty rows as delimiters
+        body = filled[len(filled) // 2 :]
         sample = body[:: len(body) // 40 + 1]
         delimiter = max(DELIMITERS, key=lambda mark: _fit(sample, mark))
     rows = [Row(number, split(line, delimiter)) for number, line in lines]

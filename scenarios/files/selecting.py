@@ -1,6 +1,7 @@
 """The rows of one vehicle, or of one quantity, in a table that has many."""
 
 import re
+import unicodedata
 from typing import Any
 
 import numpy as np
@@ -76,4 +77,11 @@ def _keep(table: DataTable, column: int, wanted: str) -> None:
     if len(matches) != 1:
         hint = suggest(wanted, [kind for kind in kinds if kind][:30])
         raise InputError(f"{table.label(column)} of {table.file} has no '{wanted}'; {hint}")
+    chosen = kinds[matches[0]]
+    if number is None and (alike := [kind for kind in kinds if kind != chosen and _folded(kind) == _folded(chosen)]):
+        table.notes.append(f"the rows of '{alike[0]}' were left out, although it looks like '{chosen}'.")
     table.keep(np.equal(which, matches[0]))
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold().strip(" .,;")

@@ -277,3 +277,17 @@ def test_delays_that_are_played_in_order_keep_their_outage():
 def test_no_complaint_is_in_pydantics_words(keys, says):
     with pytest.raises(InputError, match=says):
         check(Scenario(**keys))
+
+
+def test_a_vehicle_whose_name_is_typed_in_two_ways_gets_a_warning(tmp_path):
+    (tmp_path / "d.csv").write_text("time,vehicle,speed (m/s)\n0,Van,20\n1,van,21\n2,van,22\n")
+    with pytest.warns(WakemarkWarning, match="'Van' were left out"):
+        read_trace(tmp_path / "d.csv", vehicle="van")
+
+
+@pytest.mark.parametrize("empty", [2, 50])
+def test_a_spreadsheets_empty_rows_are_no_part_of_a_table(tmp_path, empty):
+    (tmp_path / "a.csv").write_text("0.9,0.1\n0.05,0.8\n" + ",\n" * empty)
+    assert read_matrix(tmp_path / "a.csv", None, "A").tolist() == [[0.9, 0.1], [0.05, 0.8]]
+    (tmp_path / "d.csv").write_text("time,speed (m/s)\n0,20\n1,22\n" + ",\n" * empty)
+    assert read_trace(tmp_path / "d.csv").to_dict()["distance"] == 21
