@@ -2,6 +2,7 @@
 
 import re
 from datetime import UTC, datetime
+from typing import Any
 
 import numpy as np
 
@@ -39,7 +40,11 @@ def clock_seconds(cells: list[str], last_unit: str | None) -> Array:
         return compute.match_substring_regex(parts.field(name), pattern).to_numpy(zero_copy_only=False)
 
     def number(name: str) -> Array:
-        digits = compute.replace_substring(compute.replace_substring(parts.field(name), ",", "."), ":", ".")
+        digits = parts.field(name)
+        if has(name, r":\d{3}$").any():  # after a colon, milliseconds may come without their leading zeros
+            for short in r":(\d)$", r":(\d\d)$":
+                digits = compute.replace_substring_regex(digits, short, r":0\1")
+        digits = compute.replace_substring(compute.replace_substring(digits, ",", "."), ":", ".")
         return compute.utf8_lpad(digits, 1, "0").cast(pa.float64()).to_numpy()
 
     first, second, short = number("first"), number("second"), ~has("third")
@@ -69,25 +74,26 @@ def _unwrapped(times: Array, period: float) -> Array:
 
 
 def _midnights(days: list[str], which: Array, times: Array) -> Array:
-    """The start of each row's day. If day and month could be swapped, only one way round may give a drive."""
+    """The start of each row's day. If day, month and year could be swapped, only one way round may give a drive."""
     from dateutil import parser
 
-    def midnight(day: str, dayfirst: bool) -> float:
+    def midnight(day: str, order: str) -> float:
         date, _, rest = day.partition("|")
         zone, _, year = re.sub(r"^(GMT|UTC) ?(?=[+-])", "", rest).partition(" ")
         text = f"{date or '1970-01-01'} {year} 00:00 {zone}"
-        dayfirst = dayfirst and not re.match(r"\d{4}", date)
-        moment = parser.parse(text, default=datetime(2000, 1, 1), dayfirst=dayfirst, tzinfos=_zone)
+        first: dict[str, Any] = {
+            "dayfirst": order == "day" and not re.match(r"\d{4}", date),
+            "yearfirst": order == "year",
+        }
+        moment = parser.parse(text, default=datetime(2000, 1, 1), tzinfos=_zone, **first)
         return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
 
     try:
-        readings = [np.array([midnight(day, dayfirst) for day in days])[which] for dayfirst in (False, True)]
+        readings = [np.array([midnight(day, order) for day in days])[which] for order in ("month", "day", "year")]
     except (ValueError, OverflowError):
         raise Unclear(int(np.argmax(which > 0)), "has a date that is not clear; write it as yyyy-mm-dd") from None
-    if np.ptp(readings[0] - readings[1]) == 0:
-        return readings[0]
     shortest = min(readings, key=lambda each: np.ptp(each + times))
-    if np.ptp(shortest + times) > 2 * DAY:
+    if np.ptp(shortest + times) > 2 * DAY and any(np.ptp(each - shortest) for each in readings[:2]):
         raise Unclear(int(np.argmax(which > 0)), "may have the day or the month first; write it as yyyy-mm-dd")
     return shortest
 

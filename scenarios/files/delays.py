@@ -20,10 +20,13 @@ def read_delays(path: Path, column: Any = None, unit: str | None = None) -> Arra
         index = table.only(named or table.filled(), "delay", "the key delay_column")
     else:
         index = table.find(column, "delay_column")
-    unit = units.given_unit(unit, units.TIME, "delay_unit") if unit else units.unit_in(table.names[index], units.TIME)
+    stated = units.unit_in(table.names[index], units.TIME)
+    unit = units.given_unit(unit, units.TIME, "delay_unit") if unit else stated
+    if stated not in (None, unit):
+        table.notes.append(f"the header says {stated}, but the delays were read as {unit}, as asked.")
     if unit is None:
         raise InputError(f"{table.label(index)} of {table.file} states no unit; set delay_unit to 's' or 'ms'")
-    delays = table.numbers(index) * units.TIME[unit][0]
+    delays = table.numbers(index) * units.TIME[unit][0] * table.factor(index)
     if (delays < 0).any():
         raise table.error(int((delays < 0).argmax()), index, "is a negative delay; remove the row")
     blank = np.isnan(delays)

@@ -1,6 +1,5 @@
 """Matrices in .mat, .npz, .npy, delimited text and workbook files."""
 
-import re
 from pathlib import Path
 from typing import Any
 
@@ -28,15 +27,19 @@ def read_matrix(path: Path, name: str | None, key: str) -> Array:
 
 
 def read_companions(path: Path, name: str | None) -> dict[str, Array]:
-    """The "D", "E" and "dt" that a file has beside its A: `sys.D` for `sys.A`, and `Dd` for `Ad`."""
+    """The "D", "E" and "dt" that a file has beside its A: `sys.D` for `sys.A`, and `Dd` or else `D` for `Ad`.
+
+    Discretising leaves D as it is, but not E, so only an E that is named like A counts.
+    """
     if not is_matlab(path):
         return {}
     variables = read_variables(path)
-    if not (parts := re.fullmatch(r"(.*\.|)([Aa])(\w*)", _find(path, variables, name, "A"))):
-        return {}
-    struct, letter, ending = parts.groups()
-    names = {key: [struct + (key if letter == "A" else key.lower()) + ending] for key in "DE"}
-    names["dt"] = [struct + word for word in ("Ts", "ts", "T_s", "dt")]
+    struct, dot, own = _find(path, variables, name, "A").rpartition(".")
+    struct += dot
+    names = {"dt": [place + word for place in (struct, "") for word in ("Ts", "ts", "T_s", "dt")], "D": [struct + "D"]}
+    if own[0] in "Aa":
+        for key in "DE":
+            names[key] = [struct + (key if own[0] == "A" else key.lower()) + own[1:], *names.get(key, ())]
     found = {}
     for key, choices in names.items():
         for value in (variables.get(choice, OBJECT) for choice in reversed(choices)):

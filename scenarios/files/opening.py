@@ -21,14 +21,15 @@ LONG, HEAD = 300_000, 60_000
 """A text of so many characters is read by Arrow, once the first so many have shown how."""
 
 
-def open_table(path: Path, sheet: str | None = None) -> DataTable:
+def open_table(path: Path, sheet: str | None = None, holding: Any = None) -> DataTable:
+    """Where a .mat file has vectors of several lengths, the table is that `holding` the one of this name."""
     data = read_bytes(path)
     if is_workbook(data):
         return TextTable(path.name, workbook_rows(path.name, data, sheet), None)
     if data.startswith(b"PAR1"):
         return _parquet(path.name, data)
     if is_matlab(path, data):
-        return _vectors(path.name, read_variables(path))
+        return _vectors(path.name, read_variables(path), holding)
     text = decode(path.name, data)
     if re.match(r"\s*<[?!a-zA-Z]", text) and re.search(r"</\w|/>", text[:100_000]):
         return _typed(path.name, floating_cars(path.name, text))
@@ -62,7 +63,7 @@ def _parquet(file: str, data: bytes) -> DataTable:
     return _typed(file, dict(zip(names, table.columns, strict=True)))
 
 
-def _vectors(file: str, variables: dict[str, Any]) -> DataTable:
+def _vectors(file: str, variables: dict[str, Any], holding: Any) -> DataTable:
     """The longest vectors that come in twos or more; a matrix counts as several."""
     columns: dict[str, Any] = {}
     for name, value in variables.items():
@@ -72,6 +73,7 @@ def _vectors(file: str, variables: dict[str, Any]) -> DataTable:
             columns |= {name + f":{k}" * (len(vectors) > 1): each.copy() for k, each in enumerate(vectors, 1)}
     lengths = Counter(map(len, columns.values()))
     rows = max(lengths, key=lambda length: (lengths[length] > 1, length), default=0)
+    rows = len(columns[holding]) if holding in columns else rows
     table = _typed(file, {name: each for name, each in columns.items() if len(each) == rows})
     if others := [name for name, each in columns.items() if len(each) != rows]:
         table.notes.append(f"{', '.join(others[:5])} do not have {rows} entries, and were left out.")

@@ -14,16 +14,21 @@ from .times import SPEED_WORDS
 
 _VEHICLE = re.compile(r"(?:vehicle|veh|car|truck|bus|taxi|fahrzeug)(?: ?(?:id|no|nr|number|name))?|车辆.*")
 _IDENTITY = re.compile(r"(?:(?:track|trajectory|trip|object|obj|agent|driver|device|unit|sender) ?)?id|sender|name")
-_NOT_THE_CAR = re.compile("engine|motor|rpm|wind|fan|turb|average|limit|shaft")
+NOT_THE_CAR = re.compile("engine|motor|rpm|wind|fan|turb|average|limit|shaft")
 OPTION = "--vehicle (key: vehicle)"
 
 
 def keep_vehicle(table: DataTable, wanted: Any, times_repeat: bool) -> None:
-    """`wanted` is a vehicle's name, or COLUMN=VALUE. A column such as `id` counts only where `times_repeat`."""
+    """`wanted` is a vehicle's name, or COLUMN=VALUE.
+
+    A column such as `id` may also number the legs of one drive. It is asked about only where its values take turns or
+    `times_repeat`, and otherwise gets a warning.
+    """
     name, equals, value = str(wanted).partition("=")
     if wanted is not None and equals:
         return _keep(table, table.find(name, "--vehicle"), value.strip())
-    columns = _named(table, _VEHICLE) or (_named(table, _IDENTITY) if times_repeat or wanted is not None else [])
+    vehicles = _named(table, _VEHICLE)
+    columns = vehicles or _named(table, _IDENTITY)
     if wanted is not None:
         if not columns:
             raise InputError(f"{table.file} has no column that names vehicles; give {OPTION} as COLUMN=VALUE")
@@ -32,7 +37,10 @@ def keep_vehicle(table: DataTable, wanted: Any, times_repeat: bool) -> None:
         kinds, which = table.kinds(column)
         if len(kinds := [kind for kind in kinds if not is_blank(kind)]) > 1 and len(kinds) < len(which):
             listed = ", ".join(kinds[:8]) + ", ..." * (len(kinds) > 8)
-            raise Question(f"{table.file} holds {len(kinds)} vehicles; choose among {listed} with {OPTION}")
+            take_turns = np.count_nonzero(np.diff(which)) > max(len(which) / 4, 2 * len(kinds))
+            if vehicles or times_repeat or take_turns:
+                raise Question(f"{table.file} holds {len(kinds)} vehicles; choose among {listed} with {OPTION}")
+            table.notes.append(f"{table.label(column)} has {listed}, which were read as one drive; {OPTION} picks one.")
     return None
 
 
@@ -44,7 +52,7 @@ def keep_speeds(table: DataTable) -> None:
         kinds = table.kinds(column)[0]
         speeds = [kind for kind in kinds if SPEED_WORDS.search(units.words(kind))]
         if speeds and len(kinds) > 1:
-            if len(own := [kind for kind in speeds if not _NOT_THE_CAR.search(kind.lower())]) != 1:
+            if len(own := [kind for kind in speeds if not NOT_THE_CAR.search(kind.lower())]) != 1:
                 example = f"'{table.names[column] or column + 1}={speeds[0]}'"
                 raise Question(
                     f"{table.file} mixes {', '.join(kinds[:8])}; pick its speeds with {OPTION}, as in {example}"

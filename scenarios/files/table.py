@@ -4,6 +4,7 @@ import re
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from ...sim.arrays import Array
 from ...sim.errors import InputError, WakemarkWarning, suggest
 from . import units
 from .numbers import decimal_marks, is_blank, is_number, parse
+
+_FACTOR = re.compile(r"[(\[]\s*[x×*]?\s*(0[.,]0*[1-9]\d*|1/[1-9]\d*|10+)\s*[x×*]?\s*(?![Hh]z)[A-Za-zµμ]")
 
 
 class Question(InputError):
@@ -103,6 +106,13 @@ class DataTable(ABC):
                     raise self.error(k, column, "is not a number in the style of the others; mend or remove it")
                 values[k] = value
         return values
+
+    def factor(self, column: int) -> float:
+        """What a header such as `speed (0.1 km/h)` or `time (1/10 s)` says that a 1 stands for."""
+        if not (stated := _FACTOR.search(self.names[column])):
+            return 1.0
+        self.notes.append(f"{self.label(column)} was multiplied by {stated[1]}, as its header says.")
+        return float(Fraction(stated[1].replace(",", ".")))
 
     def error(self, row: int, column: int, problem: str) -> InputError:
         cell = self.cells(column, row + 1)[row][:40]

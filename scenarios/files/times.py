@@ -17,6 +17,7 @@ SPEED_WORDS = re.compile(  # Chinese "acceleration" ends in "speed"
     r"speed|veloci|geschwindigkeit|vitesse|(?<![a-z])(?:v|vel|spd)(?![a-z])|(?<!加)速度|车速|車速"
 )
 _DURATION_WORDS = re.compile(r"duration|dauer|durée|duración|delta|interval|(?<![a-z])(?:dt|step)(?![a-z])|δt|持续")
+_DATE_WORDS = re.compile("date|datum|fecha|day|日期")
 _GIVE_UNIT = "give --time-unit (key: time_unit)"
 
 
@@ -55,8 +56,10 @@ def seconds(table: DataTable, column: int, unit: str | None) -> Array:
     steps = np.diff(values[~np.isnan(values)])
     if _DURATION_WORDS.search(units.words(name)) and (steps <= 0).any():
         raise InputError(f"{where} holds durations, not times; add a column of their running sum, from 0")
+    if not (tick or unit) and re.search(r"\d(?:[mµμun]?s|min)\b", units.words(name)):
+        raise Question(f"{where} seems to count in steps of several units; {_GIVE_UNIT} as the seconds of one")
     if tick or unit:
-        scaled = values * (abs(tick) if tick else units.TIME[unit or "s"][0])
+        scaled = values * (abs(tick) if tick else units.TIME[unit or "s"][0] * table.factor(column))
         return scaled.round(3) if unit == "d" and not tick else scaled  # days have too few digits for less
     if (np.abs(values) > 1e11).any():
         raise Question(f"{where} is too large to be seconds; {_GIVE_UNIT} as ms, us or ns")
@@ -66,7 +69,21 @@ def seconds(table: DataTable, column: int, unit: str | None) -> Array:
         )
     if re.search("frame|tick|sample", units.words(name)) and not _TIME_WORDS.search(units.words(name)):
         raise Question(f"{where} counts rows; {_GIVE_UNIT} as the seconds between them, such as 0.04")
+    if _is_hhmmss(values[~np.isnan(values)]):
+        table.notes.append(f"{table.label(column)} was read as a clock, in the form hhmmss.")
+        return values // 10_000 * 3600 + values // 100 % 100 * 60 + values % 100
+    if len(steps) > 100 and np.median(steps) >= 5:
+        table.notes.append(
+            f"{table.label(column)} was read as seconds, {np.median(steps):g} a row; if not, {_GIVE_UNIT}."
+        )
     return values
+
+
+def _is_hhmmss(values: Array) -> bool:
+    """As a satellite receiver writes them: the numbers leap from 59 to 100, and only then."""
+    steps, new_minute = np.diff(values), np.diff(values // 100) > 0
+    valid = (values >= 10_000) & (values < 240_000) & (values % 100 < 60) & (values // 100 % 100 < 60)
+    return bool(valid.all() and new_minute.any() and np.median(steps) <= 2 and (steps > 0).any())
 
 
 def _is_clock(table: DataTable, column: int) -> bool:
@@ -86,6 +103,10 @@ def _rising(table: DataTable, column: int) -> Array | None:
 def _clock_times(table: DataTable, column: int, unit: str | None) -> Array:
     cells = table.cells(column)
     known = np.flatnonzero([len(cell) > 4 or not is_blank(cell) for cell in cells])
+    for k in table.named(_DATE_WORDS.fullmatch)[:1]:
+        dated = [f"{date} {cell}" for date, cell in zip(table.cells(k), cells, strict=True)]
+        if len(table.kinds(k)[0]) > 1 and all(CLOCK.fullmatch(dated[row]) for row in known):
+            cells = dated
     times = np.full(len(cells), np.nan)
     try:
         times[known] = clock_seconds(cells if len(known) == len(cells) else [cells[k] for k in known], unit)

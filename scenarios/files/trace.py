@@ -14,7 +14,7 @@ from ...sim.errors import InputError
 from . import units
 from .numbers import parse
 from .opening import open_table
-from .selecting import OPTION, keep_speeds, keep_vehicle, stated_unit
+from .selecting import NOT_THE_CAR, OPTION, keep_speeds, keep_vehicle, stated_unit
 from .table import DataTable, Question
 from .times import SPEED_WORDS, seconds, time_column
 
@@ -88,7 +88,7 @@ def read_trace(
     >>> read_trace("drive.csv").distance
     150.0
     """
-    table, questions = open_table(Path(path), sheet), []
+    table, questions = open_table(Path(path), sheet, holding=speed or time), []
 
     def asking(function: Callable[..., T], *arguments: Any) -> T | None:
         try:
@@ -114,7 +114,7 @@ def read_trace(
 
 
 def _trace(table: DataTable, when: int, what: int, times: Array, unit: str) -> Trace:
-    speeds = table.numbers(what) * units.SPEED[unit][0]
+    speeds = table.numbers(what) * units.SPEED[unit][0] * table.factor(what)
     if (untimed := np.isnan(times) & ~np.isnan(speeds)).any():
         raise table.error(int(untimed.argmax()), what, "has no time; give it one or remove the row")
     known = ~np.isnan(speeds)
@@ -152,7 +152,9 @@ def _speed_column(table: DataTable, wanted: Any, time: int | None) -> int:
             )
         return column
     named = table.named(lambda name: SPEED_WORDS.search(name) or units.unit_in(name, units.SPEED))
-    candidates = [k for k in named if k != time] or [k for k in table.filled() if k != time]
+    candidates = [k for k in named if k != time]
+    if all(NOT_THE_CAR.search(table.names[k].lower()) for k in candidates):  # such as the speed limit
+        candidates = [k for k in table.filled() if k != time]
     return table.only(candidates, "speed", "--speed (key: speed)")
 
 

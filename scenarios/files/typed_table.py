@@ -7,7 +7,7 @@ import pyarrow as pa
 from pyarrow import compute
 
 from ...sim.arrays import Array
-from .clocks import CLOCK
+from .clocks import CLOCK, DAY
 from .numbers import is_number
 from .table import DataTable
 
@@ -52,6 +52,10 @@ class TypedTable(DataTable):
         per_second = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}[values.type.unit]
         if pa.types.is_duration(values.type):
             return _floats(ticks) / per_second
+        if pa.types.is_time(values.type):
+            times = _floats(ticks) / per_second
+            times[~np.isnan(times)] = np.unwrap(times[~np.isnan(times)], period=DAY)
+            return times
         first = compute.min(ticks)  # subtracted while they are whole numbers, so that no digit is lost
         return _floats(compute.subtract(ticks, first)) / per_second + (first.as_py() or 0) / per_second
 

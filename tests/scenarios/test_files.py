@@ -19,6 +19,7 @@ from wakemark.scenarios import Scenario, read_trace
 from wakemark.scenarios.files import opening
 from wakemark.scenarios.files.graphs import read_graph
 from wakemark.scenarios.files.matrices import read_matrix
+from wakemark.scenarios.keys.resolve import resolve
 from wakemark.sim import InputError, WakemarkWarning
 
 pytestmark = pytest.mark.filterwarnings("ignore::wakemark.sim.WakemarkWarning")
@@ -291,3 +292,63 @@ def test_a_spreadsheets_empty_rows_are_no_part_of_a_table(tmp_path, empty):
     assert read_matrix(tmp_path / "a.csv", None, "A").tolist() == [[0.9, 0.1], [0.05, 0.8]]
     (tmp_path / "d.csv").write_text("time,speed (m/s)\n0,20\n1,22\n" + ",\n" * empty)
     assert read_trace(tmp_path / "d.csv").to_dict()["distance"] == 21
+
+
+@pytest.mark.parametrize(
+    ("text", "duration", "top"),
+    [
+        ("time (1/10 s),speed (0.1 km/h)\n0,360\n20,360", 2, 10),
+        ("time,speed (m/s)\n100058,9\n100059,9\n100100,9\n100101,10", 3, 10),
+        ("time,speed (m/s)\n21-03-05 23:59:59,9\n21-03-06 00:00:00,10", 1, 10),
+        ("time,speed (m/s)\n10:00:00:50,9\n10:00:00:500,9\n10:00:01:5,10", 0.955, 10),
+        ("date,time,speed (m/s)\n2021-03-05,10:00:00,9\n2021-03-06,10:00:01,10", 86_401, 10),
+    ],
+)
+def test_times_and_units_mean_what_their_loggers_meant(tmp_path, text, duration, top):
+    (tmp_path / "d.csv").write_text(text)
+    trace = read_trace(tmp_path / "d.csv")
+    assert (trace.duration, trace.max_speed) == pytest.approx((duration, top))
+
+
+@pytest.mark.parametrize(
+    ("text", "asks"),
+    [
+        ("time,id,speed (m/s)\n" + "".join(f"{k},A,20\n{k}.5,B,25\n" for k in range(30)), "--vehicle"),
+        ("time,speed_limit (km/h),vx\n0,50,3\n1,50,4", "--speed"),
+        ("time_10ms,speed (m/s)\n0,5\n10,5", "--time-unit"),
+    ],
+)
+def test_a_doubt_is_asked_about(tmp_path, text, asks):
+    (tmp_path / "d.csv").write_text(text)
+    with pytest.raises(InputError, match=asks):
+        read_trace(tmp_path / "d.csv")
+
+
+@pytest.mark.parametrize(
+    ("header", "warns"), [("timestamp,x", "read as seconds"), ("time (s),trackId", "as one drive")]
+)
+def test_a_doubtful_reading_gets_a_warning(tmp_path, header, warns):
+    (tmp_path / "d.csv").write_text(f"{header},speed (m/s)\n" + "".join(f"{20 * k},{k // 99},5\n" for k in range(150)))
+    with pytest.warns(WakemarkWarning, match=warns):
+        read_trace(tmp_path / "d.csv")
+
+
+def test_a_time_of_day_in_parquet_passes_midnight(tmp_path):
+    times = [(START + timedelta(seconds=k)).time() for k in range(4)]
+    pd.DataFrame({"time": times, "speed (m/s)": 5.0}).to_parquet(tmp_path / "d.parquet")
+    assert read_trace(tmp_path / "d.parquet").duration == 3
+
+
+def test_the_shorter_of_two_structs_can_be_named(tmp_path):
+    savemat(tmp_path / "d.mat", {name: {"t": np.arange(n), "v": np.ones(n)} for name, n in (("log", 30), ("ref", 99))})
+    assert read_trace(tmp_path / "d.mat", time="log.t", speed="log.v", unit="m/s").duration == 29
+
+
+@pytest.mark.parametrize("name", ["Phi", "Ad", "sys.A"])
+def test_a_models_sample_time_and_d_count_whatever_a_is_called(tmp_path, name):
+    path, rest = tmp_path / "m.mat", {"B": np.eye(2), "C": np.eye(2), "Ts": 0.1}
+    savemat(path, rest | ({"sys": {"A": MODEL["A"]}} if "." in name else {name: MODEL["A"]}))
+    assert resolve(plant(path, A=f"{path}:{name}")).plant.dt == 0.1
+    savemat(path, rest | {"Ad": MODEL["A"], "D": np.eye(2)})
+    with pytest.raises(InputError, match="has a D"):
+        resolve(plant(path, A=f"{path}:Ad"))
