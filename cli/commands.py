@@ -159,7 +159,9 @@ def table(
     style: Annotated[str, Option("--format", metavar="markdown|latex", help="Which kind of table.")] = "markdown",
     rate: Annotated[list[str] | None, Option(metavar="NAME", help="A rate to show; repeat it for more.")] = None,
     agent: Annotated[int | None, Option(metavar="I", help="Only this agent's rows.")] = None,
-    digits: Annotated[int, Option(metavar="N", help="Decimal places.")] = 3,
+    digits: Annotated[
+        int | None, Option(metavar="N", help="Decimal places; by default 3, or more for small rates.")
+    ] = None,
 ) -> None:
     """Print a study's rates with their intervals, for a paper."""
     with reporting():

@@ -12,11 +12,12 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
 from ...sim.errors import InputError
+from ..results.chance import TWINS
 from ..results.rates import SHARES, whole_deadlines
 from ..results.words import key_words, rate_words
 from .curves import lines, roc_curves, with_intervals
 from .maps import visibility_map
-from .style import TYPE, axes, colour_bar, legend, literal, one_of, pick, whole_numbers
+from .style import GREY, TYPE, axes, colour_bar, legend, literal, one_of, pick, whole_numbers
 
 THRESHOLD_KEYS = "alpha", "false_alarms_per_hour"
 
@@ -39,7 +40,10 @@ class StudyPlots:
         detector: str | None = None,
         ax: Axes | None = None,
     ) -> Axes:
-        """A rate and its 95% interval against a swept key or "agent": a line for each detector and other key."""
+        """A rate and its 95% interval against a swept key or "agent": a line for each detector and other key.
+
+        The dotted line is the highest of their chance twins.
+        """
         study, rate = self._study, self._rate(rate)
         x = x or next(iter(study.swept), "agent")
         one_of(x, [*study.swept, "agent"], "swept key")
@@ -51,10 +55,13 @@ class StudyPlots:
         for k, (look, label, rows) in enumerate(drawn):
             rows = rows.sort_values(x) if numeric else rows
             if numeric and x != "agent":
-                with_intervals(ax, rows[x], rows, rate, label, look)
+                with_intervals(ax, rows[x], rows, rate, label, look if len(rows) > 1 else look | _dots(look))
             else:
                 places = (rows[x] if numeric else rows[x].map(names.index)) + 0.4 * ((k + 0.5) / len(drawn) - 0.5)
                 with_intervals(ax, places, rows, rate, label, look | _dots(look))
+        if (twin := TWINS.get(rate)) in table and numeric:
+            chance = table.groupby(x)[twin].max().astype(float)
+            ax.plot(chance.index, chance, ":", marker="_", color=GREY, label="chance")
         if not numeric:
             _name_ticks(ax, names)
         elif min(names) > 0 and max(names) >= 50 * min(names) and x != "agent":

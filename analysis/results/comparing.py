@@ -11,7 +11,8 @@ from ...sim.errors import InputError, suggest
 from .frames import frame, plain
 from .printing import Shown, as_text
 from .rates import COUNTED, counts, joined, share
-from .typesetting import Typeset, with_interval
+from .typesetting import Typeset, enough_digits, of_agent, with_interval
+from .words import rate_words
 
 Side = str | Mapping[str, Any]
 
@@ -24,26 +25,26 @@ class Comparison(Shown, Typeset):
     first: str
     second: str
     differences: pd.DataFrame
+    unequal: bool = False
+    """Whether the study's cells have different numbers of trials, of which only the shared ones count."""
 
     def to_dict(self) -> dict[str, Any]:
         """The document that `wakemark compare --json` prints."""
         return plain(vars(self))
 
-    def _cells(self, rates: Any = None, agent: int | None = None, digits: int = 3) -> pd.DataFrame:
-        rows = self.differences if agent is None else self.differences[self.differences.agent == agent]
-        table = as_text(rows.loc[:, :"trials"].drop(columns="trials"))
+    def _cells(self, rates: Any = None, agent: int | None = None, digits: int | None = None) -> pd.DataFrame:
+        if rates is not None and set([rates] if isinstance(rates, str) else rates) != {self.rate}:
+            raise InputError(f"this comparison is of the {self.rate}; for another, give `rate` to compare()")
+        rows = of_agent(self.differences, agent)
+        digits = enough_digits(pd.concat([rows["first"], rows["second"]]), digits)
+        table = as_text(rows.loc[:, :"trials"].drop(columns=[] if self.unequal else "trials"))
         sides = {
             name: [f"{value:.{digits}f}" for value in rows[side]]
             for side, name in (("first", self.first), ("second", self.second))
         }
         estimates = rows[["difference", "difference_low", "difference_high"]].itertuples(index=False)
-        return pd.concat(
-            [
-                table,
-                pd.DataFrame(sides | {"difference": [with_interval(each, digits) for each in estimates]}, rows.index),
-            ],
-            axis=1,
-        )
+        difference = {f"difference in {rate_words(self.rate)}": [with_interval(each, digits) for each in estimates]}
+        return pd.concat([table, pd.DataFrame(sides | difference, rows.index)], axis=1)
 
     def _summary(self) -> list[Any]:
         title = f"The {self.rate} of {self.first} less that of {self.second}, paired by trial, with 95% intervals."
@@ -54,31 +55,45 @@ def compare(study: Any, first: Side, second: Side, rate: str | None) -> Comparis
     rate = rate or ("power" if study.rates.power.notna().any() else "false_alarm_rate")
     if rate not in (known := [name for name in COUNTED if name in study.rates]):
         raise InputError(f"there is no rate '{rate}' to compare; {suggest(rate, known)}")
+    if not all(isinstance(side, str | Mapping) for side in (first, second)):
+        raise InputError("each side must be a detector's name, or a dict such as {'agent': 2}")
     sides = [{"detector": side} if isinstance(side, str) else dict(side) for side in (first, second)]
     if set(sides[0]) != set(sides[1]) or sides[0] == sides[1]:
         raise InputError("the two sides must give different values of the same keys, such as two detectors")
     keys = [*study.swept, "agent", "detector"]
     one, other = (_rows(study.trials, side, keys) for side in sides)
-    left_open = [key for key in keys if key not in sides[0]]
+    tied = [key for key in (*study.swept, "detector") if _tells_apart(key, one, other)]
+    for side, own in zip(sides, (one, other), strict=True):
+        side |= {key: own[key].iloc[0] for key in tied if key not in side and own[key].iloc[0] not in side.values()}
+    left_open = [key for key in keys if key not in sides[0] and key not in tied]
     groups = dict(iter(other.groupby(left_open, sort=False))) if left_open else {(): other}
     rows = []
     for values, own in one.groupby(left_open, sort=False) if left_open else [((), one)]:
         if values in groups and (found := _paired(own, groups[values], rate)):
             rows.append(dict(zip(left_open, values, strict=True)) | found)
     if not rows:
-        raise InputError(f"the two sides have no agent with a {rate} in common")
+        raise InputError(
+            f"the two sides have no {rate} at the same {' and '.join(left_open) or 'trials'}; give more keys on each"
+        )
     names = [
         ", ".join(str(value) if key == "detector" else f"{key}={value}" for key, value in each.items())
         for each in sides
     ]
-    return Comparison(rate, names[0], names[1], frame(rows))
+    return Comparison(rate, names[0], names[1], frame(rows), study.rates.trials.nunique() > 1)
+
+
+def _tells_apart(key: str, one: pd.DataFrame, other: pd.DataFrame) -> bool:
+    """A key that changes with the compared ones, as in a list of settings, is part of what is compared."""
+    return one[key].nunique() == other[key].nunique() == 1 and one[key].iloc[0] != other[key].iloc[0]
 
 
 def _rows(trials: pd.DataFrame, side: dict[str, Any], keys: list[str]) -> pd.DataFrame:
     for key, value in side.items():
         if key not in keys:
             raise InputError(f"'{key}' does not tell this study's rows apart; {suggest(key, keys)}")
-        chosen = (trials[key] == value) | (trials[key].astype(str) == str(value))
+        chosen = trials[key].astype(str) == str(value)
+        if np.isscalar(value):
+            chosen |= trials[key] == value
         if not chosen.any():
             raise InputError(f"no row has {key} = {value}; {suggest(value, map(str, trials[key].unique()))}")
         trials = trials[chosen]

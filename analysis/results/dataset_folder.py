@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ...sim.errors import InputError, suggest
-from .printing import Shown
+from .printing import Shown, as_text
 from .typesetting import markdown_text
 
 SPLITS = "train", "test"
@@ -26,7 +26,8 @@ OBSERVED = {
     "residual_*": "the agent's prediction less the reading; 0 where it is no evidence, as at a standstill",
 }
 TRUTH = {
-    "attacked": "the label: whether an attacker forged or dropped any of these readings, at the sensor or on the way",
+    "attacked": "the label: whether an attacker forged or dropped any of these readings, at the sensor or on the way, "
+    "even if the packet then did not arrive",
     "attacked_*": "the same for one channel",
     "attack_on": "whether any attack is on in this trial, anywhere",
     "true_*": "what a perfect sensor would have read",
@@ -60,14 +61,17 @@ class Dataset(Shown):
         if not (files := sorted((self.path / part / split).glob("*.parquet"))):
             raise InputError(f"the dataset in {self.path} has no {split} trials")
         filters = None if agent is None else [("agent", "=", agent)]
-        return pd.concat([pd.read_parquet(file, filters=filters) for file in files], ignore_index=True)
+        rows = pd.concat([pd.read_parquet(file, filters=filters) for file in files], ignore_index=True)
+        if rows.empty:
+            raise InputError(f"the dataset in {self.path} has no agent {agent}")
+        return rows
 
     def _summary(self) -> list[Any]:
-        sizes = "; ".join(
-            f"{name} has {each['trials']:,} trials and {each['rows']:,} rows, {each['attacked']:,} of them attacked"
-            for name, each in self.manifest["splits"].items()
-        )
-        return [f"The dataset is in {self.path}: {sizes}.", "columns.md there describes it."]
+        splits = pd.DataFrame(self.manifest["splits"]).T.rename(columns={"attacked": "attacked rows"})
+        return [
+            f"The dataset is in {self.path}; columns.md there describes it.",
+            as_text(splits.reset_index(names="split")),
+        ]
 
 
 def description(columns: dict[str, list[str]]) -> str:

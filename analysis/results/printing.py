@@ -16,7 +16,7 @@ from rich.table import Table
 from ...sim.errors import InputError, suggest
 from .rates import SHARES
 from .sentences import run_findings, study_findings
-from .typesetting import with_interval
+from .typesetting import enough_digits, of_agent, with_interval
 from .words import key_words, rate_words
 
 MOST_ROWS = 120
@@ -97,7 +97,7 @@ def study_table(study: Any) -> pd.DataFrame:
     return table
 
 
-def paper_table(study: Any, wanted: Sequence[str] | None, agent: int | None, digits: int) -> pd.DataFrame:
+def paper_table(study: Any, wanted: Sequence[str] | None, agent: int | None, digits: int | None) -> pd.DataFrame:
     """A study's rates, headed in words."""
     rates = study.rates.dropna(subset="threshold")
     known = [name for name in (*SHARES, "false_alarms_per_hour", "median_delay") if name in rates]
@@ -105,20 +105,19 @@ def paper_table(study: Any, wanted: Sequence[str] | None, agent: int | None, dig
     wanted = [wanted] if isinstance(wanted, str) else wanted or usual
     for name in set(wanted) - set(known):
         raise InputError(f"there is no rate '{name}'; {suggest(name, known)}")
-    if agent is not None and agent not in set(rates.agent):
-        raise InputError(f"there is no tested agent {agent}; choose from {', '.join(map(str, rates.agent.unique()))}")
-    if not (isinstance(digits, int) and 0 <= digits <= 12):
-        raise InputError(f"digits = {digits}: it must be a whole number from 0 to 12")
-    rates = rates if agent is None else rates[rates.agent == agent]
-    keys = [*study.swept, "agent", "detector"]
+    rates = of_agent(rates, agent)
+    counted = ["trials"] if study.rates.trials.nunique() > 1 else []
+    keys = [*study.swept, "agent", "detector", *counted]
     table = as_text(rates[keys])
     for name in wanted:
         if f"{name}_low" in rates:
             estimates = rates[[name, f"{name}_low", f"{name}_high"]].itertuples(index=False)
-            table[name] = [with_interval(estimate, digits) for estimate in estimates]
+            places = enough_digits(rates[name], digits)
+            table[name] = [with_interval(estimate, places) for estimate in estimates]
         else:
             table[name] = as_text(rates[[name]])[name]
-    headings = [*key_words(study.swept).values(), study.noun, "detector", *map(rate_words, dict.fromkeys(wanted))]
+    headings = [*key_words(study.swept).values(), study.noun, "detector", *counted]
+    headings += map(rate_words, dict.fromkeys(wanted))
     return table.set_axis(headings, axis=1)
 
 

@@ -207,7 +207,7 @@ class Study(Result, Typeset):
         """
         return compare(self, first, second, rate)
 
-    def _cells(self, rates: Sequence[str] | None, agent: int | None, digits: int) -> pd.DataFrame:
+    def _cells(self, rates: Sequence[str] | None, agent: int | None, digits: int | None) -> pd.DataFrame:
         return paper_table(self, rates, agent, digits)
 
     def to_dict(self) -> dict[str, Any]:

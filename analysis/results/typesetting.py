@@ -1,5 +1,6 @@
 """Tables for a paper, in LaTeX or Markdown. Whatever a name holds stays text."""
 
+import math
 import re
 import unicodedata
 from abc import ABC, abstractmethod
@@ -7,6 +8,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from ...sim.errors import InputError
 from .rates import Estimate
 
 _LATEX = {character: "\\" + character for character in "&%$#_{}"}
@@ -34,17 +36,17 @@ _LATEX |= {
 
 class Typeset(ABC):
     @abstractmethod
-    def _cells(self, rates: Sequence[str] | None, agent: int | None, digits: int) -> pd.DataFrame:
+    def _cells(self, rates: Sequence[str] | None, agent: int | None, digits: int | None) -> pd.DataFrame:
         """The table as text."""
 
-    def to_latex(self, rates: Sequence[str] | None = None, agent: int | None = None, digits: int = 3) -> str:
+    def to_latex(self, rates: Sequence[str] | None = None, agent: int | None = None, digits: int | None = None) -> str:
         """A `tabular` with 95% intervals, which needs no package.
 
         Parameters
         ----------
         rates : a study's rates to show; by default the main ones, each beside its chance twin.
         agent : only this agent's rows.
-        digits : the decimal places.
+        digits : the decimal places; by default 3, and more for rates so small that they need them.
 
         Examples
         --------
@@ -56,7 +58,9 @@ class Typeset(ABC):
         begin = r"\begin{tabular}{" + "l" * len(table.columns) + "}"
         return "\n".join([begin, r"\hline", header, r"\hline", *rows, r"\hline", r"\end{tabular}", ""])
 
-    def to_markdown(self, rates: Sequence[str] | None = None, agent: int | None = None, digits: int = 3) -> str:
+    def to_markdown(
+        self, rates: Sequence[str] | None = None, agent: int | None = None, digits: int | None = None
+    ) -> str:
         """A pipe table with 95% intervals.
 
         Parameters
@@ -73,6 +77,26 @@ class Typeset(ABC):
             "| " + " | ".join(map(markdown_text, row)) + " |" for row in [table.columns, *table.to_numpy()]
         )
         return "\n".join([header, "|---" * len(table.columns) + "|", *rows, ""])
+
+
+def of_agent(rows: pd.DataFrame, agent: int | None) -> pd.DataFrame:
+    if agent is None:
+        return rows
+    if "agent" not in rows:
+        raise InputError("this table has no row for each agent; leave `agent` out")
+    if agent not in set(rows.agent):
+        raise InputError(f"there is no tested agent {agent}; choose from {', '.join(map(str, rows.agent.unique()))}")
+    return rows[rows.agent == agent]
+
+
+def enough_digits(values: pd.Series, wanted: int | None) -> int:
+    """Unless some are `wanted`: three, or as many as give the largest value two figures."""
+    if wanted is None:
+        largest = values.astype(float).max()
+        return min(max(3, 1 - math.floor(math.log10(largest))), 8) if largest > 0 else 3
+    if not (isinstance(wanted, int) and 0 <= wanted <= 12):
+        raise InputError(f"digits = {wanted}: it must be a whole number from 0 to 12")
+    return wanted
 
 
 def with_interval(estimate: Estimate, digits: int) -> str:

@@ -1,14 +1,14 @@
 """Whether the trials that a folder holds are those that the study would give now."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import count
 from typing import Any
 
 import pandas as pd
 
-from ...scenarios.keys.resolve import identity
-from ...scenarios.keys.scenario import load
+from ...scenarios.keys.resolve import as_data, identity
+from ...scenarios.keys.scenario import Scenario, load
 from ...sim.errors import InputError, WakemarkWarning
 from ..results.finished_trials import Ledger
 from ..results.folder import MANIFEST, Folder
@@ -35,13 +35,15 @@ def stored_study(folder: Folder, manifest: dict[str, Any], planned: Sequence[Cel
     wanted = [identity(cell.draft.scenario) for cell in planned]
     places: dict[int, int] = {}
     for old, slot in enumerate(slots):
-        held = _identity(folder, stored, slot)
-        new = next((k for k, each in enumerate(wanted) if each == held and k not in places), None)
+        held = _scenario(folder, stored, slot)
+        name = held and identity(held)
+        new = next((k for k, each in enumerate(wanted) if each == name and k not in places), None)
         if new is None:
             raise InputError(
                 f"{folder.path} holds a study of a different scenario, plug-in or sweep; nothing was changed; choose "
                 "another --out. A sweep can grow only if it keeps every stored cell"
                 + "".join(f", {key} = {value}" for key, value in stored["cells"][old].items())
+                + (_nearest(held, planned) if held else "")
             )
         places[new] = old
     free = count(max(slots) + 1)
@@ -51,12 +53,30 @@ def stored_study(folder: Folder, manifest: dict[str, Any], planned: Sequence[Cel
     return manifest | grown | {"versions": stored["versions"]}
 
 
-def _identity(folder: Folder, stored: dict[str, Any], slot: int) -> str | None:
+def _scenario(folder: Folder, stored: dict[str, Any], slot: int) -> Scenario | None:
     try:
-        scenario = load(folder.path / f"cells/cell-{slot:04}.toml" if stored["cells"][0] else stored["scenario"])
+        return load(folder.path / f"cells/cell-{slot:04}.toml" if stored["cells"][0] else stored["scenario"])
     except InputError:
         return None
-    return identity(scenario)
+
+
+def _nearest(held: Scenario, planned: Sequence[Cell]) -> str:
+    """The keys in which the cell most like a stored one differs from it."""
+    old = dict(_leaves(as_data(held)))
+    cells = (dict(_leaves(as_data(cell.draft.scenario))) for cell in planned)
+    keys = min(([key for key in old | new if old.get(key) != new.get(key)] for new in cells), key=len)
+    hint = "; a key that was left out is null in a sweep" * any(key not in old for key in keys)
+    return f"; the nearest new cell differs in {', '.join(keys[:4])}{hint}" if keys else ""
+
+
+def _leaves(data: Any, key: str = "") -> Iterator[tuple[str, Any]]:
+    if isinstance(data, list | tuple) and data and isinstance(data[0], dict):
+        data = dict(enumerate(data, 1))
+    if isinstance(data, dict):
+        for name, part in data.items():
+            yield from _leaves(part, f"{key}.{name}".lstrip("."))
+    elif data is not None:
+        yield key, data
 
 
 def checked_ledger(folder: Folder, stored: dict[str, Any], version: str, plugins: bool, rerun: Rerun) -> Ledger:

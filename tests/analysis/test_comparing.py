@@ -7,6 +7,7 @@ import pytest
 from support import attack, detectors, quick
 from wakemark.analysis import study
 from wakemark.analysis.results.comparing import _paired
+from wakemark.analysis.results.typesetting import enough_digits
 from wakemark.sim import InputError
 
 NAMES = "[a]_b & 5% $x^2$ #{~}\\ |<*`", "α≥ü 车\n\\input{x}"
@@ -65,3 +66,18 @@ def test_the_latex_compiles(named, tmp_path):
         ["pdflatex", "-halt-on-error", "t.tex"], cwd=tmp_path, capture_output=True, stdin=subprocess.DEVNULL
     )
     assert done.returncode == 0, done.stdout[-800:]
+
+
+def test_keys_that_change_together_are_compared_together_and_the_table_names_its_rate():
+    cells = [{"detector.kind": "wishart", "detector.window": 20}, {"detector.kind": "chi2", "detector.window": 10}]
+    result = study(quick(attack=[attack(sensor=1)]), 20, sweep=cells)
+    comparison = result.compare("chi2", "wishart", "detection_rate")
+    assert (comparison.first, len(comparison.differences)) == ("chi2, detector.window=10", 3)
+    assert "difference in detection rate" in comparison.to_markdown()
+    for bad in {"rates": ["power"]}, {"agent": 9}, {"digits": -1}:
+        with pytest.raises(InputError):
+            comparison.to_latex(**bad)
+
+
+def test_a_small_rate_is_not_printed_as_zero():
+    assert [enough_digits(pd.Series(rates), None) for rates in ([0.00016, 0], [0.5], [0], [np.nan])] == [5, 3, 3, 3]
