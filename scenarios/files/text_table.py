@@ -8,7 +8,7 @@ from ...sim.arrays import Array
 from ...sim.errors import InputError
 from . import units
 from .cells import DELIMITERS, Row, split
-from .clocks import CLOCK
+from .dates import CLOCK
 from .numbers import decimal_marks, is_blank, is_number
 from .table import DataTable
 

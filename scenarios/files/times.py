@@ -8,7 +8,7 @@ import numpy as np
 from ...sim.arrays import Array
 from ...sim.errors import InputError
 from . import units
-from .clocks import CLOCK, Unclear, clock_seconds
+from .dates import CLOCK, Unclear, clock_seconds
 from .numbers import is_blank, parse
 from .table import DataTable, Question
 

@@ -7,7 +7,7 @@ import pyarrow as pa
 from pyarrow import compute
 
 from ...sim.arrays import Array
-from .clocks import CLOCK, DAY
+from .dates import CLOCK, DAY
 from .numbers import is_number
 from .table import DataTable
 
