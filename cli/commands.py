@@ -53,9 +53,9 @@ def _scenario(source: str, changes: list[str] | None) -> Any:
 
 def _version(asked: bool) -> None:
     if asked:
-        from .. import __version__
+        from importlib import metadata
 
-        print(__version__)
+        print(metadata.version("wakemark"))
         raise typer.Exit
 
 

@@ -86,7 +86,8 @@ def test_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text(page)):
         target = page.parent / path if path else page
         assert target.exists()
-        assert not anchor or re.search(f"^#+ {anchor.replace('-', '.')}$", text(target), re.MULTILINE | re.IGNORECASE)
+        headings = re.findall("^#+ (.*)", text(target), re.MULTILINE) if anchor else [""]
+        assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
 
 
 def public_functions():
