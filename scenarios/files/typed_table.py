@@ -30,7 +30,7 @@ class TypedTable(DataTable):
         return int(self._lines[row])
 
     def keep(self, rows: Array) -> None:
-        self._columns, self._lines = [each.filter(rows) for each in self._columns], self._lines[rows]
+        self._columns, self._lines = [each.filter(pa.array(rows)) for each in self._columns], self._lines[rows]
 
     def kinds(self, column: int) -> tuple[list[str], Array]:
         encoded = compute.dictionary_encode(self._columns[column], null_encoding="encode")
