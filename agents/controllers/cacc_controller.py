@@ -20,6 +20,7 @@ from ..laws.situation import Situation
 from ..null import Sample
 from ..responses.responder import Action, Detour
 from .controller import Controller
+from .parting import CHASE_THE_LEADER, Parting
 from .radarless import Radarless
 from .silence import Silence
 
@@ -70,6 +71,7 @@ class CaccController(Controller):
         self._settled: Moment | None = None
         self._intention, self._acceleration = np.zeros((2, trials))
         self._radarless: Radarless | None = None
+        self._parting = Parting(trials)
         self._inbox: Port = {}
         self._started = False
 
@@ -154,6 +156,8 @@ class CaccController(Controller):
         )
         intention = self._law(situation)
         alone = self._alone if action is None else self._alone | action.distrust.any(axis=0)
+        if action and isinstance(self._design.law.behaviour, CHASE_THE_LEADER) and situation.ahead != situation.leader:
+            alone = alone | self._parting(situation)
         if self._spare and alone.any():
             intention = np.where(alone, self._spare(situation), intention)
         if self._radarless and isinstance(action, Detour) and action.doubts_radar.any():

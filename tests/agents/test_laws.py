@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from pandas.testing import assert_frame_equal
 from support import assert_at_alpha, attack, detectors, quick, series
+from wakemark.agents import Action
 from wakemark.analysis import check, run, speed_gain, study
 from wakemark.sim import InputError
 
@@ -130,3 +131,15 @@ def test_a_car_without_a_watermark_cannot_see_a_replay_of_its_sensors():
 def test_a_law_that_cannot_work_is_refused_with_its_cause(keys, cause):
     with pytest.raises(InputError, match=cause):
         check(platoon("cacc").set(keys))
+
+
+@pytest.mark.parametrize("law", ["flatbed", "path"])
+def test_a_law_that_chases_the_leader_does_not_hit_a_car_that_falls_back(law):
+    def second_car_falls_back(verdict):
+        leaves = verdict.agent == 2 and verdict.step * verdict.dt > 5
+        return Action(distrust=np.full_like(verdict.suspects, leaves), extra_gap=0.0)
+
+    keys = {"platoon": {"size": 4, "controller": law}, "network": {"topology": "PLF"}, "duration": 30}
+    result = run(quick(**keys, detector={"threshold": 1e9}, response={"kind": second_car_falls_back}))
+    assert result.states.query("car == 2").gap.max() > 15
+    assert result.states.gap.min() > 1
