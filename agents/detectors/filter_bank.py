@@ -50,11 +50,11 @@ class FilterBank:
         m, q = len(view.channels), len(view.watermark)
         A, C, K = (linalg.block_diag(*(getattr(each, name) for each in predictors)) for name in "ACK")
         B = np.vstack([B if B.size else np.zeros((len(B), q)) for _, B, *_ in predictors])
-        A, C = np.pad(A, (0, -len(A) % 4)), np.pad(C, ((0, 0), (0, -len(A) % 4)))
+        A, C = np.pad(A, (0, -len(A) % 2)), np.pad(C, ((0, 0), (0, -len(A) % 2)))
         B, K = (np.pad(each, ((0, len(A) - len(each)), (0, 0))) for each in (B, K))
         whiten = linalg.block_diag(*(whitener(each.covariance) for each in predictors))
         self._matrices = entries(np.eye(m)[self.channel], -C), entries(A, B, K), entries(whiten)
-        self.state_size, self._work_size = len(A), m + len(A) + q + 2 * len(self.channel) + 3
+        self.state_size, self._work_size = len(A), m + len(A) + q + 2 * len(self.channel) + 1
 
     def start(self, trials: int) -> None:
         self.filters = Filters(

@@ -72,7 +72,7 @@ class Innovation:
     def start(self, trials: int) -> None:
         self._bank.start(trials)
         parts, sources = len(self._scales), len(self._view.sources)
-        self._work = blocks(1, 2 * len(self._bank.channel) + sources + parts + 3)
+        self._work = blocks(1, 2 * len(self._bank.channel) + sources + parts + 1)
         self._sums, self._ring = blocks(trials, parts), blocks(trials, parts, depth=self._window)
         self._samples = 0
         self.evidence = np.zeros((sources, trials))

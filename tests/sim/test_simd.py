@@ -41,7 +41,7 @@ def test_packs_compute_what_numpy_does_and_stay_within_their_arrays(trials):
 def test_any_matrix_multiplies_as_in_numpy(rows, size, trials, seed):
     rng = np.random.default_rng(seed)
     matrix, signal = rng.normal(size=(rows, size)) * (rng.random((rows, size)) < 0.4), rng.normal(size=(size, trials))
-    product(entries(matrix), signal, out := blocks(trials, rows + 3))
+    product(entries(matrix), signal, out := blocks(trials, rows + 1))
     np.testing.assert_allclose(unpacked(out, trials)[:rows], matrix @ signal, atol=1e-12)
 
 
