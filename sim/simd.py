@@ -272,6 +272,8 @@ def _load(context: Any, builder: Any, kind: _Held, rows: Any, row: Any) -> Any:
 
 def _store(context: Any, builder: Any, kind: _Held, rows: Any, row: Any, value: Any) -> None:
     address, count = _place(context, builder, kind, rows, row)
+    # Without the fence, `x = where(mask, y, x)` becomes a masked store, which is very slow on AMD's processors.
+    value = _llvm(builder, f"arithmetic.fence.v{WIDTH}f64", _NUMBERS, value)
     if kind.content != types.float64:
         narrow = builder.fptrunc if isinstance(kind.content, types.Float) else builder.fptosi
         value = narrow(value, address.type.pointee)
