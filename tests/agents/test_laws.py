@@ -142,4 +142,4 @@ def test_a_law_that_chases_the_leader_does_not_hit_a_car_that_falls_back(law):
     keys = {"platoon": {"size": 4, "controller": law}, "network": {"topology": "PLF"}, "duration": 30}
     result = run(quick(**keys, detector={"threshold": 1e9}, response={"kind": second_car_falls_back}))
     assert result.states.query("car == 2").gap.max() > 15
-    assert result.states.gap.min() > 1
+    assert result.states.gap.min() > 2
