@@ -63,13 +63,13 @@ def workers() -> None:
 
 
 def _study_memory(duration: float) -> float:
-    assert len(study(load("paper").set({"duration": duration}), 100_000, workers=1).rates)
+    assert len(study(load("paper").set({"duration": duration}), 10_000, workers=1).rates)
     return peak_megabytes()
 
 
 def memory() -> None:
     short, long = (alone(_study_memory, duration) for duration in (60, 600))
-    print(f"100,000 trials: peak {short:,.0f} MB at 60 s, and {long:,.0f} MB at 600 s ({long / short - 1:+.0%})")
+    print(f"10,000 trials: peak {short:,.0f} MB at 60 s, and {long:,.0f} MB at 600 s ({long / short - 1:+.0%})")
 
 
 if __name__ == "__main__":
