@@ -139,7 +139,8 @@ class Situation:
             role = " (the leader)" if car == self.leader else " (the car ahead)" if car == self.ahead else ""
             raise InputError(
                 f"car {self.number}'s control law needs car {car}{role}, which it does not hear; choose a "
-                "network.topology that links them, such as 'PLF', or set network.sharing = 'relay'"
+                "network.topology that links them, such as 'PLF', or set network.sharing = 'relay'; and let no "
+                "manoeuvre cut the last route between them"
             )
         self._used.add((car, "speed"))
         return Neighbour(*(self._heard[car, name] for name in ("speed", "acceleration", "command")))
