@@ -49,10 +49,15 @@ def test_a_study_that_is_killed_or_interrupted_resumes_without_redoing_anything(
     def parts():
         return {path: path.stat().st_mtime_ns for path in tmp_path.glob("out/parts/cell*")}
 
+    def heed_interrupts():
+        """A shell's background jobs inherit deafness to Ctrl-C."""
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
     rng, finished = random.Random(0), {}
     for workers, blow in (1, signal.SIGKILL), (2, signal.SIGKILL), (2, signal.SIGINT):
         line = f"study s.toml --trials 1000 --batch 10 --workers {workers} --out out"
-        with subprocess.Popen([*COMMAND, *line.split()], stderr=subprocess.PIPE, text=True) as process:
+        words = [*COMMAND, *line.split()]
+        with subprocess.Popen(words, stderr=subprocess.PIPE, text=True, preexec_fn=heed_interrupts) as process:
             while len(parts()) <= len(finished):
                 assert process.poll() is None, process.stderr.read()
                 time.sleep(0.01)
