@@ -26,6 +26,7 @@ from ..sim.world.departures import Draws
 from ..sim.world.plant import Plant, World
 from ..sim.world.platoon import Platoon
 from ..sim.world.recorded import RecordedWorld
+from ..sim.world.road import usual_load
 
 
 class Diverged(InputError):
@@ -190,7 +191,10 @@ class Simulation:
         insider, loop = self.agents.get(attack.car or 0), self.stage.loop
         ahead = {car: other for other, car in pairwise(loop.models)} if isinstance(self.plant, Platoon) else {}
         watermark = (lambda: insider.watermark) if insider else None
-        return Access(port, loop.models, watermark, overhear, partial(loop.outlook, plan=self.stage.plan), ahead)
+        world = self.stage.world
+        load = np.inf if isinstance(world, RecordedWorld) else usual_load(world.departures)
+        outlook = partial(loop.outlook, plan=self.stage.plan, usual_load=load)
+        return Access(port, loop.models, watermark, overhear, outlook, ahead)
 
 
 class _Twin:

@@ -12,14 +12,17 @@ from .outlook import Outlook
 
 MEMORY, SPREAD = 1.0, 0.1
 """An intention is expected to fade over this many seconds, and to wander by this much (m/s²) at a cruise."""
-PATIENCE, LOAD = 20.0, 0.02
-"""The seconds over which a slope is expected to fade, and its size in m/s²."""
+PATIENCE, MOST_LOAD = 20.0, 0.02
+"""The seconds over which a slope is expected to fade, and the most that is allowed for it, in m/s²."""
 MISMATCH_TIME = 5.0
 """The seconds over which a forged mismatch of positions and gap returns to that on the tape."""
 
 
-def overheard(convoy: Convoy, cars: Sequence[int]) -> Outlook:
-    """Announced intentions drive the cars, and every watermark is noise. The gap to a car not among them is held."""
+def overheard(convoy: Convoy, cars: Sequence[int], usual_load: float) -> Outlook:
+    """Announced intentions drive the cars, and every watermark is noise. The gap to a car not among them is held.
+
+    The `usual_load` is that of the road and the air. A forgery with more of it would give itself away.
+    """
     channels = [(car, name) for car in cars for name in convoy.channels(car)]
     names = [(car, name) for car in cars for name in ("speed", "acceleration")]
     names += [(car, "gap") for car in cars if convoy.ahead.get(car) in cars]
@@ -29,7 +32,7 @@ def overheard(convoy: Convoy, cars: Sequence[int]) -> Outlook:
     for car in cars:
         load, kept = names.index((car, "load")), np.exp(-convoy.dt / PATIENCE)
         F[names.index((car, "speed")), load], F[load, load] = convoy.dt, kept
-        noise[load, load] = LOAD**2 * (1 - kept**2)
+        noise[load, load] = min(usual_load, MOST_LOAD) ** 2 * (1 - kept**2)
     noise += sum(convoy.watermarks[car] * np.outer(push, push) for car, push in pushes.items())
     tested = [row for row, name in enumerate(channels) if name[1] != "acceleration" and name in names]
     held = [row for row in range(len(channels)) if row not in tested]

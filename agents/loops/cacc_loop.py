@@ -70,10 +70,10 @@ class CaccLoop(Loop):
             strengths[car] = dict.fromkeys(view.sources, 0.0) | self.signals(car).strengths(car, carriers)
         return strengths
 
-    def outlook(self, wanted: Sequence[Name], plan: Plan) -> Outlook:
+    def outlook(self, wanted: Sequence[Name], plan: Plan, usual_load: float) -> Outlook:
         """A gap also needs the car ahead. The plan is the leader's secret."""
         cars = {car for car, _ in wanted} | {self.convoy.ahead[car] for car, name in wanted if name == "gap"}
-        return overheard(self.convoy, [car for car in self.models if car in cars])
+        return overheard(self.convoy, [car for car in self.models if car in cars], usual_load)
 
     def echo(self, agent: int) -> Array:
         signals = self.signals(agent)

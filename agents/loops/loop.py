@@ -72,8 +72,9 @@ class Loop(ABC):
         """The statistics of what an agent hears."""
 
     @abstractmethod
-    def outlook(self, wanted: Sequence[Name], plan: Plan) -> Outlook:
-        """How some channels go on, for someone who hears the messages and knows no watermark."""
+    def outlook(self, wanted: Sequence[Name], plan: Plan, usual_load: float) -> Outlook:
+        """How some channels go on, for someone who hears the messages and knows no watermark, but knows roughly how
+        hard the road and the air push a car."""
 
     @abstractmethod
     def echo(self, agent: int) -> Array:
@@ -134,7 +135,7 @@ class LinearLoop(Loop):
     def signals(self, agent: int) -> SignalModel:
         return self.wired.signals
 
-    def outlook(self, wanted: Sequence[Name], plan: Plan) -> Outlook:
+    def outlook(self, wanted: Sequence[Name], plan: Plan, usual_load: float) -> Outlook:
         sources = tuple(agent for agent in self.models if any(origin == agent for origin, _ in wanted))
         rows = self.system.rows(sources)
         channels, signs = [self.system.channels[row] for row in rows], self.system.signs[rows]

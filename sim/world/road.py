@@ -3,10 +3,22 @@
 import numpy as np
 
 from ..arrays import Array, kernel
-from .departures import EVERYONE, Draws, persistence
+from .departures import EVERYONE, Departures, Draws, persistence
 
 GRAVITY = 9.81
 GRADE_LENGTH, GUST_TIME = 500.0, 5.0
+
+
+def usual_load(departures: Departures, speed: float = 20.0) -> float:
+    """Roughly the size of any car's load, in m/s². A user's dynamics may hold a load of any size."""
+    if departures.dynamics:
+        return np.inf
+    weights = {"grade": GRAVITY, "incline": GRAVITY, "gust": 1.0, "drag": speed**2}
+    return sum(
+        weight * max(np.abs(value).max() for value in departures.numbers[key].values())
+        for key, weight in weights.items()
+        if key in departures.numbers
+    )
 
 
 class Load:

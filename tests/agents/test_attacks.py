@@ -130,6 +130,15 @@ def test_only_a_jump_gives_a_forgery_away_to_a_test_that_ignores_the_watermark(m
     assert watermarked.power > 0.6
 
 
+@pytest.mark.parametrize("lie", [{"kind": "replay", "lag": 5.0}, {"kind": "counterfeit"}], ids=lambda lie: lie["kind"])
+@pytest.mark.parametrize("world", [{}, {"gust": 1e-4}], ids=["exact", "calm"])
+def test_a_seamless_forgery_invents_no_slope_that_would_give_it_away(lie, world):
+    keys = {"duration": 50, "platoon__model": "cacc", "network__topology": "PF", "watermark__variance": 0}
+    forgery = attack(sensor="all", start=10.0, seamless=True, **lie)
+    rates = study(quick(world=world, detector=detectors("mewma"), attack=[forgery], **keys), 400).rates
+    assert (rates.power < rates.chance_power + 0.02).all()
+
+
 def test_a_seamless_replay_goes_on_smoothly_while_the_leader_speeds_up():
     lie = attack("replay", link=[3, 2], lag=2.0, seamless=True)
     _, received, _ = tapped(lie, platoon__model="cacc", leader={"points": [[0, 10], [10, 25]]})
