@@ -109,6 +109,7 @@ class Simulation:
         self.first_step = -stages[0].settling
         self.agents: dict[int, Subcontroller] = {}
         self.plant: Plant
+        self._wires: dict[int, CommandWire] = {}
         self.draws = Draws(stages[0].world.departures, streams)
         self.attackers = [
             Attacker(attack, streams, stages[0].loop.dt, _Twin(stages, streams, attack)) for attack in attacks
@@ -173,7 +174,8 @@ class Simulation:
             clock.start(agent.run(clock, steps, plant.sensors[number], plant.actuators[number], self._secrets[number]))
         taps = [tap for taps in stage.taps[: len(self.attackers)] for tap in taps]
         tapped = {tap.link for tap in taps}
-        self._wires = {tap.origin: CommandWire(plant.actuators[tap.origin]) for tap in taps if tap.place == "actuator"}
+        commanded = [tap.origin for tap in taps if tap.place == "actuator"]
+        self._wires = {car: CommandWire(plant.actuators[car], self._wires.get(car)) for car in commanded}
         for edge, link in self.links.items():
             clock.start(link.run(clock, steps, edge in tapped))
         for place, attacker in enumerate(self.attackers):

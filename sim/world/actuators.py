@@ -37,8 +37,10 @@ def _delay(now: int, command: Array, whole: Array, weights: Array, past: Array, 
 class CommandWire(dict[int, Packet]):
     """An agent's command as a port, for an attacker to tap. A lost command leaves the last one in force."""
 
-    def __init__(self, command: Array) -> None:
-        self._command, self._last = command, command.copy()
+    def __init__(self, command: Array, before: "CommandWire | None") -> None:
+        """After a manoeuvre, it goes on from the wire `before`."""
+        self._command = command
+        self._last: Array = before._last if before is not None else command.copy()
 
     def __getitem__(self, agent: int) -> Packet:
         return Packet(self._command.copy())

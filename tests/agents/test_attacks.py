@@ -184,3 +184,12 @@ def test_a_car_notices_an_attack_on_its_actuator(kind):
     rates = study(scenario, 100).rates
     assert rates.power_low[1] > 1.5 * rates.chance_power_high[1]
     assert run(scenario).targets.place.tolist() == ["actuator"]
+
+
+def test_a_jammed_actuator_holds_its_command_through_a_manoeuvre():
+    keys = {"platoon__model": "cacc", "network__topology": "PF", "leader": {"points": [[0, 25], [10, 15]]}}
+    keys |= {"attack": [attack("jam", actuator=2)], "watermark__variance": 1e-4}
+    states = run(quick(manoeuvre=[{"kind": "connect", "link": [1, 3], "time": 7.0}], **keys)).states
+    acceleration = series(states, "acceleration", car=2)
+    assert acceleration[135] < -0.5
+    assert acceleration[135:] == pytest.approx(acceleration[135], abs=0.01)
