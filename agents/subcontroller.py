@@ -30,7 +30,7 @@ class Subcontroller:
     ) -> None:
         self.number = controller.model.agent
         self.controller, self.responder = controller, responder
-        self._marker = marker
+        self.marker = marker
         self.tests = [RunningTest(test, trials, first_step) for test in tests]
         raw = [getattr(test.detector, "reads_messages", False) for test in tests]
         controller.gives_residuals, controller.gives_messages = not all(raw), any(raw)
@@ -40,10 +40,10 @@ class Subcontroller:
         self.watermark: Array
 
     def run(self, clock: Clock, steps: range, sensor: Port, actuator: Array, stream: Stream) -> Process:
-        assert self._marker
+        assert self.marker
         for step in steps:
             yield clock.at(step, PUBLISH)
-            self.watermark = self._marker(step, stream)
+            self.watermark = self.marker(step, stream)
             self.inbox[self.number] = self.controller.message(sensor[self.number])
             yield clock.at(step, TEST)
             self.test(step)

@@ -76,23 +76,18 @@ class Stage:
         as it was goes on, with its tests."""
         controller = self.loop.controller(number, self.plan, trials, self.network.reception(number))
         controller.coasts = isinstance(self.world, RecordedWorld)
-        responder = self.responder(number)
+        responder, marker = self.responder(number), Marker(self.loop.watermarks[number], number, self.loop.dt)
         if old := before.get(number):
             controller, responder = controller.succeeding(old.controller), old.responder
             if controller is old.controller:
                 return old
+            assert old.marker
+            marker.take_over(old.marker)
         elif before:
             cars = list(self.loop.models)
             controller = controller.falling_in(before[cars[cars.index(number) - 1]].controller)
         first_step = self.steps.start + self.handover if before else 0  # the first stage settles before step 0
-        agent = Subcontroller(
-            controller,
-            self.tests.get(number, ()),
-            trials,
-            first_step,
-            responder,
-            Marker(self.loop.watermarks[number], number, self.loop.dt),
-        )
+        agent = Subcontroller(controller, self.tests.get(number, ()), trials, first_step, responder, marker)
         if self.keeps_samples:
             controller.gives_residuals = controller.gives_messages = True
         return agent

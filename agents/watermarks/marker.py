@@ -47,6 +47,11 @@ class Marker:
         with blamed(self._who):
             self._behaviour = watermark.behaviour if self._trusted else deepcopy(watermark.behaviour)
 
+    def take_over(self, old: "Marker") -> None:
+        """A user's watermark remembers through a manoeuvre. A built-in one is designed anew, and starts settled."""
+        if not self._trusted:
+            self._behaviour, self._memory = old._behaviour, old._memory
+
     def __call__(self, step: int, stream: Stream) -> Array:
         pulse = Pulse(self._agent, step, self._dt, self._inputs, stream, self._memory)
         if self._trusted:

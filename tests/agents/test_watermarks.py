@@ -73,3 +73,17 @@ def test_the_watermark_adds_its_cost_to_the_optimal_23_10(spectrum):
 def test_a_watermark_that_cannot_work_is_refused(keys, says):
     with pytest.raises(InputError, match=says):
         run(quick(watermark=keys))
+
+
+def test_a_users_watermark_remembers_through_a_manoeuvre():
+    forgotten = []
+
+    def watchful(pulse):
+        if pulse.step > 0 and pulse.memory.get("last") != pulse.step - 1:
+            forgotten.append(pulse.step)
+        pulse.memory["last"] = pulse.step
+        return 0.3 * pulse.rng.normal(pulse.inputs)
+
+    keys = {"network__topology": "PF", "manoeuvre": [{"kind": "connect", "link": [1, 3], "time": 5.0}]}
+    run(quick(watermark__kind=watchful, **keys))
+    assert not forgotten
