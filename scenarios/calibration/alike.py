@@ -2,14 +2,20 @@
 
 import re
 
+import numpy as np
+
+from ...agents.loops.cacc_loop import CaccLoop
 from ...sim.network.links import Network
 from ..build.detector_specs import DetectorSpec
 from ..build.formation import Lineup
 from ..build.topology import build_network
+from ..keys.resolve import plugins_in
 from ..keys.scenario import Scenario
 
 LARGEST = 8
 """No named topology has more kinds of car than this, unless every car is one of a kind."""
+MOST_GAIN, WAVES = 1.005, np.geomspace(0.01, np.pi, 100)
+"""A car that amplifies none of these speed waves, in rad/s, by more than this has no harsher a drive than the last."""
 
 
 def smallest_alike(
@@ -29,12 +35,17 @@ def smallest_alike(
     return None
 
 
+def drives_grow_harsher(loop: CaccLoop, like: dict[int, int]) -> bool:
+    """Whether a car that another stands for amplifies the speed of the car ahead."""
+    return any(gain.max() > MOST_GAIN for car, gain in loop.speed_gains(WAVES).items() if like[car] != car)
+
+
 def _all_the_same(scenario: Scenario) -> bool:
-    """Whether no key tells one car or link from another."""
+    """Whether no key tells one car or link from another. A plug-in is told whose it is, so it might."""
     tables = scenario.platoon, scenario.world.as_declared(), scenario.watermark
     shapes = "band", "numerator", "denominator"
     by_car = any(isinstance(value, tuple) for table in tables for key, value in table if key not in shapes)
-    return not by_car and not scenario.network.changed("edges", "link", "sharing")
+    return not by_car and not plugins_in(tables) and not scenario.network.changed("edges", "link", "sharing")
 
 
 def _places(network: Network) -> dict[int, tuple[tuple[bool, bool, bool], ...]]:

@@ -21,7 +21,7 @@ from ..keys.resolve import identity
 from ..keys.scenario import Scenario
 from ..simulation import Stage
 from ..workers import Pool
-from .alike import smallest_alike
+from .alike import drives_grow_harsher, smallest_alike
 from .drives import STEADY, VARIED
 from .effort import Effort, counting_effort, effort
 from .fixed_point import allow_for, with_thresholds
@@ -141,6 +141,7 @@ class Calibrator:
 
         A CACC car's null hypothesis depends only on whom it hears, if it has a closed form or the detector does without
         one. Measured covariances differ a little from car to car, and a statistic can be very sensitive to that.
+        A detector that reads the messages also feels the drive, which must then not grow harsher down the platoon.
         """
         loop = honest.loop
         equal_views = honest.exact and self._scenario.watermark.rms_acceleration is None
@@ -148,7 +149,8 @@ class Calibrator:
         shareable = local and is_builtin(spec.plugin) and spec.agents is None
         if shareable and (found := smallest_alike(self._scenario, honest.network, spec)):
             smaller, lineup, like = found
-            return self._design(smaller, build_network(smaller.network, lineup, loop.dt)), like
+            if not (spec.reads_messages and drives_grow_harsher(cast(CaccLoop, loop), like)):
+                return self._design(smaller, build_network(smaller.network, lineup, loop.dt)), like
         return honest, {agent: agent for agent in loop.models}
 
     def _memory(self, honest: HonestLoop, plugins: list[Any]) -> dict[Any, Any]:

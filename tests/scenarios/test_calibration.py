@@ -116,3 +116,22 @@ def test_a_statistic_that_never_moves_never_alarms():
     levels = EpisodeLevels(10, 4)
     levels.add(np.zeros((60, 5)))
     assert levels.threshold(5) == 0
+
+
+def one_slow_engine(drive):
+    lag = 1.2 if drive.car == 5 else 0.2
+    return drive.engine + (drive.command - drive.engine) * drive.dt / lag + drive.load
+
+
+@pytest.mark.parametrize(
+    ("keys", "alike"),
+    [({}, True), ({"world.dynamics": one_slow_engine}, False), ({"platoon.controller": "acc"}, False)],
+    ids=["equal cars", "a plug-in tells them apart", "waves grow"],
+)
+def test_cars_share_a_threshold_only_if_they_are_alike(keys, alike):
+    scenario = quick(
+        platoon={"model": "cacc", "size": 5, "dt": 0.1, "gap": 15}, network__topology="PF", detector=detectors("robust")
+    ).set(keys)
+    shared, own = (study(scenario.set({"detector.agents": each}), 2).rates for each in (None, [1, 2, 3, 4, 5]))
+    assert (shared.threshold[2:].nunique() == 1) == alike
+    assert shared.threshold.equals(own.threshold) != alike
