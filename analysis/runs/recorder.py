@@ -12,6 +12,7 @@ from ...sim.errors import InputError
 from ...sim.network.channel import LOST
 from ...sim.network.links import Packet
 from ...sim.world.platoon import Platoon
+from ...sim.world.recorded import RecordedWorld
 from ..results.frames import frame
 
 Row = tuple[int, float, float, str, str, bool]
@@ -166,6 +167,8 @@ class Recorder:
                 f"{name}_{source}": row
                 for name, row in zip(chapter.stage.loop.message_channels(source), values, strict=True)
             }
+            if isinstance(chapter.stage.world, RecordedWorld):  # its cars announced nothing
+                del columns[f"acceleration_{source}"]
             if (delay % LOST).any():
                 columns[f"delay_{source}"] = np.where(delay < LOST, (delay * chapter.stage.loop.dt).round(9), np.nan)
         return frame([columns])

@@ -92,3 +92,11 @@ def test_a_log_with_nothing_to_check_is_refused(tmp_path):
         detect(ROAD, saved(marked(drive(30), 0)[["time", "speed_2"]], tmp_path), 2)
     with pytest.raises(InputError, match="no readings of agent 1"):
         detect("paper", saved(run({"duration": 6}).log(2).drop(columns="speed_1"), tmp_path), 2)
+
+
+def test_detect_repeats_a_run_on_a_recording_from_its_log(tmp_path):
+    recorded = drive(40)
+    scenario = ROAD.set({"recording.columns": recorded.to_dict("list")})
+    result = run(scenario)
+    again = detect(scenario, saved(result.log(2), tmp_path), 2).tests
+    assert again.statistic.to_numpy() == pytest.approx(series(result.tests, "statistic", agent=2))
