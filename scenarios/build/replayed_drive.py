@@ -18,6 +18,8 @@ def recorded_world(scenario: Scenario, world: World) -> World:
     assert isinstance(world, CarWorld) and scenario.recording and scenario.recording.columns
     if keys := [*scenario.changed("leader", "manoeuvre"), *(["response"] if scenario.response.kind != "none" else [])]:
         raise InputError(f"recorded cars drive as they did, so [{keys[0]}] does not apply; remove it")
+    if any(table.actuator is not None and not table.changed("sensor", "link", "car") for table in scenario.attack):
+        raise InputError("recorded cars drive as they did, so no attack can reach an actuator; attack a sensor or link")
     if other := next(
         (table for table in scenario.detector if table.kind != "robust" and not callable(table.kind)), None
     ):

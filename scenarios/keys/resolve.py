@@ -167,15 +167,24 @@ def _with_recording(scenario: Scenario, recording: Recording) -> Scenario:
         }
     if not columns or "speed_1" not in columns:
         raise InputError("[recording] needs `file`, a log with the columns time, speed_1, gap_2, speed_2 and so on")
-    cars, seconds = sum(name.startswith("speed_") for name in columns), round(len(columns["speed_1"]) * dt, 9)
+    cars, seconds = _recorded_cars(columns), round(len(columns["speed_1"]) * dt, 9)
     changes = {"recording": {"columns": columns}, "duration": scenario.duration or seconds}
     changes |= {"platoon.model": "cacc", "platoon.size": cars, "platoon.positions": "position_1" in columns}
     for number, table in enumerate(scenario.detector, 1):
-        if table.kind == "robust":
-            changes[f"detector.{number}.without"] = sorted(
-                {*(table.model_extra or {}).get("without", ()), "acceleration"}
-            )
+        without = (table.model_extra or {}).get("without", ())
+        if table.kind == "robust" and isinstance(without, tuple | list):  # the detector refuses anything else
+            changes[f"detector.{number}.without"] = sorted({*map(str, without), "acceleration"})
     return scenario.set(changes)
+
+
+def _recorded_cars(columns: Mapping[str, Any]) -> int:
+    """How many there are. Each has a speed, each follower a gap, and all or none a position."""
+    cars = range(1, max(2, sum(name.startswith("speed_") for name in columns)) + 1)
+    quantities = "gap", "speed", *["position"] * any(name.startswith("position_") for name in columns)
+    for name in [f"{quantity}_{car}" for car in cars for quantity in quantities][1:]:
+        if not isinstance(columns.get(name), tuple | list):
+            raise InputError(f"recording.columns needs {name}, a list with a number for each sample")
+    return len(cars)
 
 
 def _delays(scenario: Scenario, radio: Radio, prefix: str) -> dict[str, Any]:

@@ -100,3 +100,18 @@ def test_detect_repeats_a_run_on_a_recording_from_its_log(tmp_path):
     result = run(scenario)
     again = detect(scenario, saved(result.log(2), tmp_path), 2).tests
     assert again.statistic.to_numpy() == pytest.approx(series(result.tests, "statistic", agent=2))
+
+
+@pytest.mark.parametrize(
+    ("keys", "says"),
+    [
+        ({"recording.columns.gap_2": None}, "needs gap_2"),
+        ({"recording.columns.position_1": [0.0] * 300}, "needs position_2"),
+        ({"recording.columns.speed_1": 3}, "needs speed_1, a list"),
+        ({"attack": [attack("bias", actuator=2)]}, "no attack can reach an actuator"),
+        ({"detector.without": "position"}, "must be a list"),
+    ],
+)
+def test_what_a_recording_cannot_do_is_refused(keys, says):
+    with pytest.raises(InputError, match=says):
+        run(ROAD.set({"recording.columns": drive(30).to_dict("list")}).set(keys))
