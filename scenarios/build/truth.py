@@ -147,6 +147,8 @@ def _widened(value: float | Range, key: str, factor: float, limits: tuple[float,
     power = 0 if key == "process_noise" else _SPREADS.get(key.rpartition("_")[2], 0)
     if not isinstance(value, Range):
         return value * factor**power
+    if power:
+        return Range(value.low * factor**power, value.high * factor**power)
     middle, reach = (value.low + value.high) / 2, factor * (value.high - value.low) / 2
     return Range(max(middle - reach, limits[0]), min(middle + reach, limits[1]))
 

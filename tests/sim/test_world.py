@@ -217,3 +217,11 @@ def test_an_agent_reaches_none_of_the_worlds_numbers(model):
     drawn = simulation.draws("speed_scale", 2, 1)[0]
     assert len(numbers) > 100
     assert not np.isin([*secrets.values(), 1.00111, 1.00222, 0.00777, drawn], np.concatenate(numbers)).any()
+
+
+def test_a_surprise_widens_a_spread_that_is_drawn_from_a_range():
+    world = {"gust": {"low": 0.1, "high": 0.2}, "speed_noise": {"low": 1e-3, "high": 2e-3}}
+    scenario = quick(platoon__model="cacc", world=world, detector__threshold=1e9)
+    usual, wide = (study(scenario.set({"world.surprise": factor}), 5).trials for factor in (1, 2))
+    assert wide.drawn_gust.to_numpy() == pytest.approx(2 * usual.drawn_gust.to_numpy())
+    assert wide.drawn_speed_noise.to_numpy() == pytest.approx(4 * usual.drawn_speed_noise.to_numpy())
