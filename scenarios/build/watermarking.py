@@ -52,10 +52,11 @@ def marked_loop(scenario: Scenario, build: Build, ride: Ride) -> Loop:
         for agent in marked:
             if number == 0 or table.spectrum == "optimal":
                 watermarks[agent] = _shaped(scenario, loop, agent, watermarks[agent])
-            if number == 0 and table.rms_acceleration is not None:  # a first guess, which keeps cars off their limits
-                watermarks[agent] = watermarks[agent].times(
-                    budgets[agent] / np.sqrt(watermarks[agent].covariance.item())
-                )
+        marked = [agent for agent in marked if watermarks[agent].covariance.any()]  # a plug-in may leave some off
+        if number == 0 and table.rms_acceleration is not None:  # a first guess, which keeps cars off their limits
+            for agent in marked:
+                size = np.sqrt(watermarks[agent].covariance.item())
+                watermarks[agent] = watermarks[agent].times(budgets[agent] / size)
         loop = designed()
         felt = ride(loop) if table.rms_acceleration is not None else {}
         for agent in marked:
@@ -84,6 +85,8 @@ def _check(scenario: Scenario, loop: Loop) -> None:
             raise InputError(f"watermark.{key} belongs to watermark.spectrum = '{spectrum}'; set that, or remove it")
     if len(keys := table.changed("variance", "rms_acceleration", "cost")) > 1:
         raise InputError(f"watermark.{keys[0]} and watermark.{keys[1]} both give its size; keep one")
+    if isinstance(table.kind, str) and not table.kind.startswith("python:"):
+        raise InputError(f"watermark.kind = '{table.kind}': it takes your own function; a shape is watermark.spectrum")
     if table.kind is not None and (keys := table.changed("spectrum", "cost")):
         raise InputError(f"watermark.kind is your own watermark, so watermark.{keys[0]} does not apply; remove it")
     if table.kind is not None and set(np.ravel(table.variance)) - {0, schema.Watermark().variance}:
@@ -136,8 +139,13 @@ def _shaped(scenario: Scenario, loop: Loop, agent: int, before: Watermark) -> Wa
     return Watermark(table.spectrum, shape, shape.covariance).times(sized)
 
 
+def _shortest_replay(dt: float) -> int:
+    """In samples."""
+    return max(round(5 / dt), 50)
+
+
 def _require_unpredictable(shape: Shaped, table: schema.Watermark, dt: float) -> None:
-    first = max(round(5 / dt), 50)
+    first = _shortest_replay(dt)
     if (likeness := shape.likeness(range(first, 10 * first))) > MOST_LIKENESS:
         cure = {"band": "widen watermark.band", "optimal": "lower watermark.memory"}.get(
             table.spectrum, "damp the filter"
@@ -171,9 +179,21 @@ def _cost(scenario: Scenario, loop: Loop, agent: int) -> float:
 def _measured(watermark: Watermark, agent: int, dt: float) -> Watermark:
     """A user's watermark, with the covariance that it shows."""
     marker, stream = Marker(watermark, agent, dt), Streams(0, range(200), "watermark").open("sample")
-    samples = np.hstack([marker(step, stream) for step in range(-200, 1000)][200:])
-    if samples.any() and not np.ptp(samples.reshape(len(samples), -1, 200), axis=2).any():
+    samples = np.stack([marker(step, stream) for step in range(-200, 1000)][200:], axis=1)  # (inputs, steps, trials)
+    if samples.any() and not np.ptp(samples, axis=2).any():
         raise InputError(
             f"watermark '{watermark.name}' is the same in every trial, so it is no secret; draw from pulse.rng"
         )
-    return replace(watermark, covariance=samples @ samples.T / samples.shape[1])
+    if samples.any() and _likeness(samples, range(_shortest_replay(dt), 900)) > MOST_LIKENESS:
+        message = f"Watermark '{watermark.name}' repeats itself, as a pure tone does, so a replay can carry it."
+        warnings.warn(message, WakemarkWarning, stacklevel=2)
+    values = samples.reshape(len(samples), -1)
+    return replace(watermark, covariance=values @ values.T / values.shape[1])
+
+
+def _likeness(samples: Array, lags: range) -> float:
+    """The largest correlation of some samples with themselves, at some lags."""
+    steps = samples.shape[1]
+    spectrum = np.sum(np.abs(np.fft.rfft(samples, 2 * steps, axis=1)) ** 2, axis=(0, 2))
+    products = np.fft.irfft(spectrum)[:steps] / np.arange(steps, 0, -1)
+    return np.abs(products[lags.start : lags.stop]).max(initial=0) / products[0]

@@ -6,7 +6,7 @@ from scipy import signal
 from support import attack, quick, series
 from wakemark.analysis import run, study
 from wakemark.scenarios import Scenario, load
-from wakemark.sim import InputError
+from wakemark.sim import InputError, WakemarkWarning
 
 PUBLISHED = Scenario(
     duration=200,
@@ -68,6 +68,7 @@ def test_the_watermark_adds_its_cost_to_the_optimal_23_10(spectrum):
         ({"spectrum": "filter", "denominator": [1, -1.1]}, "unstable"),
         ({"band": [0.2, 0.5]}, "belongs to"),
         ({"variance": 0.1, "cost": 1}, "keep one"),
+        ({"kind": "band"}, "a shape is watermark.spectrum"),
     ],
 )
 def test_a_watermark_that_cannot_work_is_refused(keys, says):
@@ -87,3 +88,21 @@ def test_a_users_watermark_remembers_through_a_manoeuvre():
     keys = {"network__topology": "PF", "manoeuvre": [{"kind": "connect", "link": [1, 3], "time": 5.0}]}
     run(quick(watermark__kind=watchful, **keys))
     assert not forgotten
+
+
+def test_a_users_watermark_is_sized_on_the_cars_that_have_it():
+    def odd_cars(pulse):
+        return pulse.rng.normal(1) * (pulse.agent % 2)
+
+    keys = {"platoon__process_noise": 1e-12, "platoon__sensor_noise": 1e-10, "detector__threshold": 1e9}
+    scenario = quick(platoon__model="cacc", watermark={"kind": odd_cars, "rms_acceleration": 0.05}, **keys)
+    assert study(scenario, 100).rates.rms_acceleration[[0, 2]].between(0.043, 0.052).all()
+
+
+def test_a_users_pure_tone_gets_a_warning():
+    def tone(pulse):
+        phase = pulse.memory.setdefault("phase", 2 * np.pi * pulse.rng.uniform(1))
+        return 0.3 * np.sin(3 * pulse.step * pulse.dt + phase)
+
+    with pytest.warns(WakemarkWarning, match="repeats itself"):
+        run(quick(watermark__kind=tone, detector__threshold=1e9))
