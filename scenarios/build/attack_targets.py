@@ -170,6 +170,8 @@ def _links(table: schema.Attack, key: str, agents: list[int], edges: set[tuple[i
             raise InputError(f"{key} = {brief(value)}: it must be [sender, receiver], a list of those, or 'all'")
         senders, receivers = (_agents(end, key, agents) for end in pair)
         found = {(a, b) for a, b in edges if a in senders and b in receivers}
+        if not found and table.car is not None:
+            raise InputError(f"{key}: nobody hears car {table.car}; attack another, or change network.topology")
         if not found:
             some = ", ".join(str(list(edge)) for edge in sorted(edges)[:8]) or "none"
             raise InputError(f"{key}: there is no link {brief(pair)}; links are [sender, receiver], such as: {some}")

@@ -193,3 +193,8 @@ def test_a_jammed_actuator_holds_its_command_through_a_manoeuvre():
     acceleration = series(states, "acceleration", car=2)
     assert acceleration[135] < -0.5
     assert acceleration[135:] == pytest.approx(acceleration[135], abs=0.01)
+
+
+def test_a_car_that_nobody_hears_cannot_lie():
+    with pytest.raises(InputError, match="nobody hears car 3"):
+        run(quick(network__topology="PF", attack=[attack("ghost", car=3)]))
