@@ -143,7 +143,9 @@ class Attacker:
         self.active, self._elapsed = self.attack.schedule.active(step, self.onset), _elapsed(step, self.onset, self._dt)
 
     def _signal(self, step: int, tap: Tap, chosen: Sequence[int], access: Access, seen: list[Signal]) -> Signal:
-        rows, key = list(chosen), (tap.origin, tap.link, tap.channels)
+        # A car that becomes the leader loses its gap. A user's memory, which may have a row for it, then starts anew.
+        shape = () if self._trusted else tuple(tap.channels[row] for row in tap.chosen)
+        rows, key = list(chosen), (tap.origin, tap.link, shape)
         if key not in self._kept:
             self._kept[key] = self._streams.open(f"{self.attack.purpose} {tap.origin} {tap.link}"), {}
         rng, memory = self._kept[key]

@@ -24,12 +24,14 @@ class Delay:
 
     def _frame(self, signal: Signal) -> Array:
         """This sample's place on a loop of tape `lag` long."""
-        if "tape" not in signal.memory:
-            signal.memory["tape"] = np.tile(
-                signal.values - _carrier(signal), (max(1, to_steps(self.lag, signal.dt)), 1, 1)
-            )
-        tape = signal.memory["tape"]
-        return tape[signal.step % len(tape)]
+        memory = signal.memory
+        if memory.get("tracks") != signal.channels:  # at first, and where a manoeuvre changes a car's channels
+            tape = np.tile(signal.values - _carrier(signal), (max(1, to_steps(self.lag, signal.dt)), 1, 1))
+            for track, name in enumerate(memory.get("tracks", ())):
+                if name in signal.channels:
+                    tape[:, signal.channels.index(name)] = memory["tape"][:, track]
+            memory.update(tape=tape, tracks=signal.channels)
+        return memory["tape"][signal.step % len(memory["tape"])]
 
 
 class Replay(Delay):
