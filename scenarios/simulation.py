@@ -103,6 +103,7 @@ class Simulation:
         self.stages, self.streams = stages, streams
         self.first_step = -stages[0].settling
         self.agents: dict[int, Subcontroller] = {}
+        self.links: dict[tuple[int, int], Link] = {}
         self.plant: Plant
         self._wires: dict[int, CommandWire] = {}
         self.draws = Draws(stages[0].world.departures, streams)
@@ -160,7 +161,10 @@ class Simulation:
         self.agents = {number: stage.agent(number, len(streams), self.agents) for number in stage.loop.models}
         self._secrets: dict[int, Stream] = {number: streams.open(f"watermark {number}") for number in self.agents}
         inboxes = {number: agent.inbox for number, agent in self.agents.items()}
+        before = self.links
         self.links = {edge: Link(stage.network, edge, inboxes, streams) for edge in stage.network.graph.edges}
+        for edge in self.links.keys() & before.keys():
+            self.links[edge].take_over(before[edge])
 
     def _start(self, steps: range) -> None:
         clock, stage, plant = self._clock, self.stage, self.plant

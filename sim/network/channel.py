@@ -74,6 +74,12 @@ class Radio:
             self._recorded = np.array(channel.recorded.delays)
             self._start = (stream.uniform()[0] * len(self._recorded)).astype(int)
 
+    def take_over(self, old: "Radio") -> None:
+        """After a manoeuvre, an outage and a recording go on."""
+        self._bad = old._bad
+        if self._channel.recorded:
+            self._start = old._start
+
     def draw(self, step: int = 0) -> Array:
         """This sample's delay in each trial."""
         channel = self._channel

@@ -116,6 +116,10 @@ class Link:
         channel = network.channel(*edge)
         self._radio = None if channel.perfect else Radio(channel, streams.open(f"link {edge}"))
 
+    def take_over(self, old: "Link") -> None:
+        if self._radio and old._radio:
+            self._radio.take_over(old._radio)
+
     def run(self, clock: Clock, steps: range, tapped: bool) -> Process:
         """A link that nobody taps has nothing to wait for between sending and delivery."""
         hops = [(send_phase(hop), deliver_phase(hop), origins) for hop, origins in self.hops.items()]
