@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import reduce
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from ...sim.arrays import Array, kernel, within
 from ...sim.clock import to_steps
 from ...sim.network.links import Packet, Port, Reception
 from ...sim.plan import Plan
-from ..estimators.convoy import Convoy, Estimator
+from ..estimators.convoy import Convoy, Estimator, Name
 from ..estimators.evidence import Evidence
 from ..estimators.observer import Moment
 from ..estimators.tracker import Tracker
@@ -74,6 +75,9 @@ class CaccController(Controller):
         self._parting = Parting(trials)
         self._inbox: Port = {}
         self._started = False
+        self._known: dict[Name, Array] = {}
+        self._sensed: dict[Name, Array] = {}
+        """The estimates from before a manoeuvre: all of them, and those from the car's own sensors."""
 
     def message(self, sensed: Packet) -> Packet:
         attacked = None if sensed.attacked is None else np.vstack([sensed.attacked, np.zeros_like(self._alone)])
@@ -85,11 +89,11 @@ class CaccController(Controller):
         self._intention = own.values[-1]  # the same, unless the messages come from a log
         delay, own_delay = self._read(inbox, self._all.now.s), None if own.delay is None else own.delay[None]
         if not self._started:
-            self._all.start(delay, self._acceleration)
+            self._all.start(delay, self._acceleration, self._known)
         if self._own is not self._all:
             self._own.now.s[:] = own.values
             if not self._started:
-                self._own.start(own_delay, self._acceleration)
+                self._own.start(own_delay, self._acceleration, self._sensed)
             self._own.observe(own_delay)
         self._started, self._inbox = True, inbox
         self._listen(inbox)
@@ -127,7 +131,29 @@ class CaccController(Controller):
         if self._design.law.name == old._design.law.name:
             self._law, self._memory = old._law, old._memory
         self._intention, self._acceleration = old._intention, old._acceleration
+        self._remember(old)
         return self
+
+    def _remember(self, old: "CaccController") -> None:
+        """Keep what still holds: all but the gaps to other cars than before, and the silence of other routes."""
+        car, now, before = self.model.agent, self._seat.cars, old._seat.cars
+        same_ahead = {behind for _, behind in set(pairwise(now)) & set(pairwise(before))}
+
+        def still_true(tracker: Tracker) -> dict[Name, Array]:
+            return {name: value for name, value in tracker.items() if name[1] != "gap" or name[0] in same_ahead}
+
+        self._sensed = still_true(old._own)
+        self._known = self._sensed | still_true(old._all)
+        same_route = {
+            source for source, path in self.reception.paths.items() if old.reception.paths.get(source) == path
+        }
+        self._silences |= {
+            source: old._silences[source] for source in same_route & set(self._silences) & set(old._silences)
+        }
+        if car in same_ahead:
+            self._parting, ahead = old._parting, self._design.convoy.ahead[car]
+            if ahead in same_route and self._design.convoy.channels(ahead) == old._design.convoy.channels(ahead):
+                self._radarless = old._radarless
 
     def falling_in(self, ahead: Controller) -> Controller:
         assert isinstance(ahead, CaccController)

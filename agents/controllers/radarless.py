@@ -26,7 +26,7 @@ class Radarless:
         np.concatenate([packet.values for packet in packets], out=tracker.now.s)
         delay = np.array([0 * self.silence if packet.delay is None else packet.delay for packet in packets])
         if not self._started:
-            tracker.start(delay, np.zeros(len(self.silence)))
+            tracker.start(delay, np.zeros(len(self.silence)), {})
         self._started, self.silence = True, self._silence.update(packets[0].delay)
         tracker.observe(delay)
         tracker.now.u[:] = applied

@@ -34,14 +34,16 @@ class Tracker(Observer, Mapping[Name, Array]):
     def __len__(self) -> int:
         return len(self._estimator.names)
 
-    def start(self, delay: Array | None, acceleration: Array) -> None:
-        """A car that is not heard at once is taken to move like this one."""
+    def start(self, delay: Array | None, acceleration: Array, known: Mapping[Name, Array]) -> None:
+        """A car that is neither `known` from before nor heard at once is taken to move like this one."""
         model, now = self._estimator.model, self.now
         readings = dict(zip(model.channels, now.s, strict=True))
         on_time = dict(zip(model.rows, [True] * len(model.rows) if delay is None else delay == 0, strict=True))
         for state, (car, name) in zip(now.x, self._estimator.names, strict=True):
             state[:] = readings.get((model.agent, name), 0) if name in _MEASURED else acceleration
-            if name in _MEASURED and car in on_time:
+            if (car, name) in known:
+                state[:] = known[car, name]
+            elif name in _MEASURED and car in on_time:
                 np.copyto(state, readings[car, name], where=on_time[car])
 
     def constrain(self, estimate: Array) -> None:
