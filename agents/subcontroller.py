@@ -7,7 +7,7 @@ from ..sim.clock import ACTUATE, PUBLISH, TEST, Clock, Process
 from ..sim.network.links import Port
 from ..sim.streams import Stream
 from .controllers.controller import Controller
-from .detectors.protocol import RunningTest, Test
+from .detectors.protocol import Learning, RunningTest, Test
 from .null import Sample
 from .responses.responder import Action, Responder
 from .watermarks.marker import Marker
@@ -30,7 +30,7 @@ class Subcontroller:
     ) -> None:
         self.number = controller.model.agent
         self.controller, self.responder = controller, responder
-        self.marker = marker
+        self._marker = marker
         self.tests = [RunningTest(test, trials, first_step) for test in tests]
         raw = [getattr(test.detector, "reads_messages", False) for test in tests]
         controller.gives_residuals, controller.gives_messages = not all(raw), any(raw)
@@ -39,11 +39,19 @@ class Subcontroller:
         self.sample: Sample | None = None
         self.watermark: Array
 
+    def take_over(self, old: "Subcontroller") -> None:
+        """Keep what the agent had learnt before a manoeuvre."""
+        assert self._marker and old._marker
+        self._marker.take_over(old._marker)
+        for running, before in zip(self.tests, old.tests, strict=True):
+            if isinstance(running.detector, Learning):
+                running.detector.inherit(before.detector)
+
     def run(self, clock: Clock, steps: range, sensor: Port, actuator: Array, stream: Stream) -> Process:
-        assert self.marker
+        assert self._marker
         for step in steps:
             yield clock.at(step, PUBLISH)
-            self.watermark = self.marker(step, stream)
+            self.watermark = self._marker(step, stream)
             self.inbox[self.number] = self.controller.message(sensor[self.number])
             yield clock.at(step, TEST)
             self.test(step)

@@ -81,13 +81,13 @@ class Stage:
             controller, responder = controller.succeeding(old.controller), old.responder
             if controller is old.controller:
                 return old
-            assert old.marker
-            marker.take_over(old.marker)
         elif before:
             cars = list(self.loop.models)
             controller = controller.falling_in(before[cars[cars.index(number) - 1]].controller)
         first_step = self.steps.start + self.handover if before else 0  # the first stage settles before step 0
         agent = Subcontroller(controller, self.tests.get(number, ()), trials, first_step, responder, marker)
+        if old:
+            agent.take_over(old)
         if self.keeps_samples:
             controller.gives_residuals = controller.gives_messages = True
         return agent

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from copy import deepcopy
 from dataclasses import dataclass
 from itertools import compress
-from typing import Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -47,6 +47,14 @@ class Accumulating(Protocol):
 
     def forget(self, settled: bool) -> None:
         """Called as the first sample that counts arrives. Unless `settled`, those before came from a new observer."""
+
+
+@runtime_checkable
+class Learning(Protocol):
+    """A detector that learns about the cars, which a manoeuvre does not change."""
+
+    def inherit(self, old: Any) -> None:
+        """Called after `start`, with the detector that ran before the manoeuvre."""
 
 
 @runtime_checkable

@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 from support import attack, quick, series
-from wakemark.analysis import run
+from wakemark.analysis import run, study
+from wakemark.scenarios import load
+from wakemark.scenarios.experiment import Draft
 
 AT = 160
 """The step of the manoeuvres."""
@@ -31,3 +33,32 @@ def test_an_insiders_lie_goes_on(model, manoeuvre):
 def test_a_reading_stays_frozen_when_its_car_becomes_the_leader(channel):
     messages = run(platoon(NEW_LEADER, attack=[attack("freeze", car=2, channel=channel)])).messages
     assert np.ptp(series(messages, "received", sender=2, receiver=3, channel="speed")[100:]) == 0
+
+
+def test_an_outage_goes_on():
+    experiment = Draft(platoon(ELSEWHERE, network__loss=0.3, network__burst=20.0)).untested()
+    simulation = experiment.simulate(range(1000))
+    lost = [simulation.agents[2].inbox[1].delay > 0 for _ in simulation]
+    assert lost[AT][lost[AT - 1]].mean() == pytest.approx(1 - 1 / 20, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [{"attack": [attack("jam", 2.0, link=[2, 3])]}, {"network__period": 0.5}],
+    ids=["jammed", "between two messages"],
+)
+def test_a_braking_car_remembers_what_it_has_heard_and_not_heard(keys):
+    """Car 3 gains a source that its law does not use, so it should drive as it would have."""
+    leader = {"profile": "brake", "start": 6.0, "deceleration": 5.0, "final_speed": 2.0}
+    scenario = platoon({"kind": "connect", "link": [4, 3], "time": 8.05}, leader=leader, duration=16, **keys)
+    gaps = [study(each, 50).trials.query("agent == 3").min_gap for each in (scenario, scenario.set({"manoeuvre": []}))]
+    assert gaps[0].mean() == pytest.approx(gaps[1].mean(), abs=0.3)
+
+
+@pytest.mark.parametrize("manoeuvre", [NEW_SOURCE, {"kind": "leave", "car": 2}], ids=["source", "car ahead"])
+def test_robust_does_not_learn_a_lie_that_it_has_caught(manoeuvre):
+    keys = {"duration": 120, "detector.threshold": 7.0, "manoeuvre": [manoeuvre | {"time": 50.0}]}
+    lie = attack("bias", 30.0, sensor=3, channel="speed", value=0.5)
+    rates = study(load("road").set(keys | {"platoon.size": 3, "attack": [lie]}), 60).rates.set_index("agent")
+    assert rates.power[3] > 0.95
+    assert rates.chance_power[3] < 0.01

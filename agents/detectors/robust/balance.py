@@ -45,6 +45,11 @@ class Balance:
         self.state["variance"], self.state["usual"] = 1e18, 1
         self.state["among"][:, [0, 2, 5]] = self._spreads[:, None] ** 2
 
+    def inherit(self, old: "Balance") -> None:
+        """Only the level is found anew, since some samples may be missing."""
+        for name in "nuisance", "among", "mean", "usual", "score":
+            self.state[name] = old.state[name]
+
 
 @packed
 def predict(state: Any, constants: Array, change: Pack, wander: Pack, a: Pack, b: Pack, c: Pack) -> None:

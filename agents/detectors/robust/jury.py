@@ -12,7 +12,7 @@ from ...null import Sample, View
 from ..sliding import or_all
 from .listening import Listening
 from .testimony import QUANTITIES, Report
-from .witnesses import Closing, Name, Noise, Obedience, Odometry, Presence, Ranging, Witness
+from .witnesses import Balanced, Closing, Name, Noise, Obedience, Odometry, Presence, Ranging, Witness
 
 SURE = 10.0
 """A witness that has once scored this much speaks for as long as the alarm lasts."""
@@ -79,6 +79,15 @@ class Robust:
         self.evidence = np.zeros((len(self._sources), trials))
         for witness in self._witnesses:
             witness.start(trials)
+
+    def inherit(self, old: "Robust") -> None:
+        """A witness that began afresh would take a lie that is under way for a nuisance."""
+        for source in self._reports.keys() & old._reports.keys():
+            self._reports[source].inherit(old._reports[source])
+        learnt = {each.suspects: each.balance for each in old._witnesses if isinstance(each, Balanced)}
+        for witness in self._witnesses:
+            if isinstance(witness, Balanced) and witness.suspects in learnt:
+                witness.balance.inherit(learnt[witness.suspects])
 
     def update(self, sample: Sample) -> Array:
         for source, report in self._reports.items():

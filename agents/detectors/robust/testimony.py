@@ -34,6 +34,10 @@ class Report:
         self.state = blocks(trials, _REPORT)
         self._rows, self._constants = np.array([*rows, radio_row]), (dt, lag, np.exp(-dt / max(lag, 1e-9)))
 
+    def inherit(self, old: "Report") -> None:
+        for name in "intention", "engine", "engine_before", "silence":
+            self.state[name] = old.state[name]
+
     def take(self, readings: Array, arrived: Array, watermark: Array) -> None:
         """`watermark` is the last sample's, or 0 if it is not known."""
         _take(self.state, self._rows, readings, arrived, watermark, *self._constants)

@@ -43,40 +43,40 @@ class Witness(Protocol):
         """Write this sample's scores in its row of some blocks."""
 
 
-class _Balanced:
-    _balance: Balance
+class Balanced:
+    balance: Balance
 
     def start(self, trials: int) -> None:
-        self._balance.start(trials)
+        self.balance.start(trials)
 
 
-class Closing(_Balanced):
+class Closing(Balanced):
     """A gap must change by the difference of the two speeds."""
 
     def __init__(self, ahead: int, car: int, noise: Noise, dt: float) -> None:
         self._cars, self._wander = (ahead, car), noise.wander + 2 * noise.speed * dt
         self.suspects: tuple[Name, ...] = (car, "gap"), (car, "speed"), (ahead, "speed")
         as_white = noise.gap * max(2 * RADAR_MEMORY / dt, 1)
-        self._balance = Balance(as_white, (SCALE, TIMING, TIMING), 0.02, dt)
+        self.balance = Balance(as_white, (SCALE, TIMING, TIMING), 0.02, dt)
 
     def hear(self, reports: Reports, scores: Array, row: int) -> None:
         ahead, car = (reports[each].state for each in self._cars)
-        _closing(self._balance.state, self._balance.constants, ahead, car, self._wander, scores, row)
+        _closing(self.balance.state, self.balance.constants, ahead, car, self._wander, scores, row)
 
 
-class Odometry(_Balanced):
+class Odometry(Balanced):
     """A position must change by the speed."""
 
     def __init__(self, car: int, lane: Lane, noise: Noise, dt: float) -> None:
         self._car, self._wander = car, 2 * lane.position_noise / lane.position_time + noise.speed * dt + 0.05**2
         self.suspects: tuple[Name, ...] = (car, "position"), (car, "speed")
-        self._balance = Balance(0.03**2, (SCALE, TIMING, NONE), 0.02, dt)
+        self.balance = Balance(0.03**2, (SCALE, TIMING, NONE), 0.02, dt)
 
     def hear(self, reports: Reports, scores: Array, row: int) -> None:
-        _odometry(self._balance.state, self._balance.constants, reports[self._car].state, self._wander, scores, row)
+        _odometry(self.balance.state, self.balance.constants, reports[self._car].state, self._wander, scores, row)
 
 
-class Obedience(_Balanced):
+class Obedience(Balanced):
     """A speed must follow the announced intention, but for the grade and the engine's own gain and lag.
 
     `unknown` is the variance of the car's watermark, if that is not this agent's.
@@ -85,10 +85,10 @@ class Obedience(_Balanced):
     def __init__(self, car: int, unknown: float, noise: Noise, dt: float) -> None:
         self._car, self._wander, self._dt = car, 0.06**2 + unknown * dt, dt
         self.suspects: tuple[Name, ...] = (car, "acceleration"), (car, "speed")
-        self._balance = Balance(noise.speed, (Nuisance(0.35, 0.008), Nuisance(0.15), Nuisance(0.25)), 0.3, dt)
+        self.balance = Balance(noise.speed, (Nuisance(0.35, 0.008), Nuisance(0.15), Nuisance(0.25)), 0.3, dt)
 
     def hear(self, reports: Reports, scores: Array, row: int) -> None:
-        balance, car = self._balance, reports[self._car].state
+        balance, car = self.balance, reports[self._car].state
         _obedience(balance.state, balance.constants, car, self._wander, self._dt, scores, row)
 
 
