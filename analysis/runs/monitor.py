@@ -19,6 +19,7 @@ from ...scenarios.files.opening import open_table
 from ...scenarios.files.table import DataTable
 from ...scenarios.keys.resolve import as_data, identity
 from ...scenarios.keys.scenario import ScenarioLike, load
+from ...sim.arrays import Array
 from ...sim.clock import to_steps
 from ...sim.errors import InputError, WakemarkWarning, suggest
 from ...sim.network.channel import LOST
@@ -79,6 +80,7 @@ class Monitor:
         self._stage, self._number = self._draft.calibrate().stages[0], agent
         self._marks, self._readings = _columns(self._draft, agent)
         self.columns = [name for name in _all_columns(self._draft, agent) if name not in self._absent]
+        self._expects_lateness = self._draft.scenario.network.max_delay is not None
         self.restart(start)
 
     def restart(self, time: float) -> None:
@@ -102,11 +104,24 @@ class Monitor:
         packets = {source: _packet(sample, source, names, dt) for source, names in self._readings.items()}
         if np.isnan(watermark).any():
             raise InputError(f"the watermark is missing at {step * dt:g} s, but an agent always knows its own")
+        self._warn_of_lateness(packets)
         agent.watermark, agent.inbox = watermark, packets
         agent.test(step)
         agent.controller.act(step, agent.action)
         self._step += 1
         return [_decision(round(step * dt, 9), running) for running in agent.tests if running.deciding]
+
+    def _warn_of_lateness(self, packets: Mapping[int, Packet]) -> None:
+        """Once, unless the scenario itself says when a packet is too late."""
+        latency = self._agent.controller.latency
+        late = [j for j, packet in packets.items() if packet.delay is not None and latency < packet.delay[0] < LOST]
+        if late and not self._expects_lateness:
+            self._expects_lateness = True
+            message = (
+                f"delay_{late[0]} is above the {latency * self._stage.loop.dt:g} s that the scenario declares, so such "
+                "packets count as lost; declare the radio with network.delay and network.jitter."
+            )
+            warnings.warn(message, WakemarkWarning, stacklevel=3)
 
 
 def _decision(time: float, running: RunningTest) -> Decision:
@@ -148,6 +163,7 @@ def detect(
     steps, columns = read_log(table, needed, delays, dt, draft.scenario.duration or 0, time)
     if missing := _missing(draft, agent, set(needed)):
         draft = Draft(for_columns(draft, agent, missing, table.file))
+    _require_some_on_time(draft, agent, {name: columns[name] for name in delays if name in columns}, table.file)
     monitor = Monitor(draft.scenario, agent)
     columns |= {name: np.zeros(len(steps)) for name in missing}  # no test reads them
     decisions: dict[tuple[int, str], list[Any]] = {(agent, spec.name): [] for spec in draft.specs}
@@ -171,6 +187,17 @@ def detect(
     return Detection(
         plain(manifest), {"tests": lambda: tests, "agents": lambda: _verdicts(tests, windows)}, draft.scenario
     )
+
+
+def _require_some_on_time(draft: Draft, agent: int, delays: Mapping[str, Array], file: str) -> None:
+    stage = draft.stages[0]
+    declared = stage.network.latency(agent) * stage.loop.dt
+    for name, values in delays.items():
+        if len(known := values[np.isfinite(values)]) and known.min() > declared + 1e-9:
+            raise InputError(
+                f"every {name} of {file} is above the {declared:g} s that the scenario declares, so all those packets "
+                f"would count as lost; declare the radio, as with network.delay = {np.quantile(known, 0.999):.3g}"
+            )
 
 
 def _is_sparse(table: DataTable, name: str) -> bool:

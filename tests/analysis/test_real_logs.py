@@ -115,3 +115,12 @@ def test_detect_repeats_a_run_on_a_recording_from_its_log(tmp_path):
 def test_what_a_recording_cannot_do_is_refused(keys, says):
     with pytest.raises(InputError, match=says):
         run(ROAD.set({"recording.columns": drive(30).to_dict("list")}).set(keys))
+
+
+def test_packets_that_are_later_than_declared_are_not_lost_in_silence(tmp_path):
+    log = marked(drive(30), 0)
+    with pytest.raises(InputError, match=r"network.delay = 0.004"):
+        detect(ROAD, saved(log.assign(delay_1=0.004), tmp_path), 2)
+    assert not detect(ROAD.set({"network.delay": 0.004}), tmp_path / "log.csv", 2).tests.alarm.any()
+    with pytest.warns(WakemarkWarning, match="delay_1 is above the 0 s"):
+        detect(ROAD, saved(log.assign(delay_1=0.3 * (log.index == 100)), tmp_path), 2)
