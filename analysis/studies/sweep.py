@@ -1,6 +1,7 @@
 """The grid of a study."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -88,11 +89,21 @@ def cells(scenario: Scenario, sweep: Sweep) -> list[Cell]:
     for changes, labels in zip(sweep.points, _cell_labels(sweep), strict=True):
         try:
             result.append(Cell(labels, Draft(scenario.set({"sweep": None, **changes}), shared)))
+            _refuse_idle_rates(changes, result[-1].draft)
         except InputError as error:
             if labels:
                 error.args = (f"with {', '.join(f'{key}={value}' for key, value in labels.items())}: {error}",)
             raise
     return result
+
+
+def _refuse_idle_rates(changes: Mapping[str, Any], draft: Draft) -> None:
+    """A cell must not bear the label of a false-alarm rate that it does not have."""
+    for key, value in changes.items():
+        if value is not None and (found := re.fullmatch(r"detector\.(?:(\d+)\.)?(?:alpha|false_alarms_per_hour)", key)):
+            for spec in [draft.specs[int(found[1]) - 1]] if found[1] else draft.specs:
+                if spec.threshold is not None:
+                    raise InputError(f"'{spec.name}' has a threshold, so {key} would have no effect; remove one")
 
 
 def design_changes(planned: Sequence[Cell]) -> list[str]:
