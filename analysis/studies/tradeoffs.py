@@ -21,7 +21,8 @@ def detection_delay(
 ) -> pd.DataFrame:
     """How soon each test alarms, at some rates of false alarms `per_hour`.
 
-    A quantile of the delay is missing if more trials than it allows never alarm.
+    A quantile of the delay is missing if more trials than it allows never alarm. A false alarm ends a delay too, so
+    the delays mean something only where `detection_rate` is clearly above `chance_rate`.
 
     Parameters
     ----------
@@ -43,6 +44,10 @@ def detection_delay(
         quantiles = np.nan_to_num(np.quantile(delays, [0.1, 0.5, 0.9], method="inverted_cdf"), posinf=np.nan)
         row = {"false_alarms_per_hour": rate, "agent": agent, "detector": detector, "missed": np.isinf(delays).mean()}
         rows.append(row | dict(zip(("delay_10", "median_delay", "delay_90"), quantiles, strict=True)))
+        rows[-1] |= {
+            "detection_rate": each.detected.astype(float).mean(),
+            "chance_rate": each.chance.astype(float).mean(),
+        }
     return frame(rows)
 
 
