@@ -140,8 +140,8 @@ def _detections(rows: pd.DataFrame, detector: str, noun: str) -> str:
     able = rows.agent.isin(rows.agent[soon | lasts])
     if len(others := rows.agent[~able].drop_duplicates()):
         sentence += f" It did not clearly beat chance at {noun} {_listed(others)}."
-    if (able & ~soon & ~lasts).any():
-        sentence += " In some cells it did not beat chance; the table has them."
+    if any((rows.agent.isin(rows.agent[beats]) & ~beats).any() for beats in (soon, lasts)):
+        sentence += " These figures leave out cells in which they did not beat chance; the table has them."
     return sentence
 
 
