@@ -64,7 +64,22 @@ def build_network(table: schema.Network, lineup: Lineup, dt: float) -> Network:
             f"packets can be {latency} samples late, above the limit of {MAX_LATENCY}; delays are in seconds, and "
             "network.max_delay counts later packets as lost"
         )
+    if relay:
+        _warn_of_clashing_periods(network)
     return network
+
+
+def _warn_of_clashing_periods(network: Network) -> None:
+    for reception in map(network.reception, network.graph):
+        for source, path in reception.paths.items():
+            if reception.period(source) > max((channel.period for channel in path), default=1):
+                message = (
+                    f"Relays store nothing, so agent {source}'s readings get through only every "
+                    f"{reception.period(source)} samples, when all links on the way send at once; make their periods "
+                    "multiples of each other."
+                )
+                warnings.warn(message, WakemarkWarning, stacklevel=2)
+                return
 
 
 def check_links_exist(table: schema.Network, networks: Sequence[Network]) -> None:

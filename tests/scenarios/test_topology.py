@@ -3,7 +3,7 @@ import pytest
 from support import quick
 from wakemark.analysis import check
 from wakemark.scenarios.build.topology import TOPOLOGIES
-from wakemark.sim import InputError
+from wakemark.sim import InputError, WakemarkWarning
 
 HEARD = {
     "full": "1234 1234 1234 1234",
@@ -48,3 +48,9 @@ def test_a_car_that_hears_nobody_is_reported():
 def test_an_edge_to_a_missing_car_is_refused():
     with pytest.raises(InputError, match=r"edge \[1, 9\]"):
         check(quick(network__edges=[[1, 2], [1, 9]]))
+
+
+def test_relays_whose_periods_seldom_meet_get_a_warning():
+    links = [{"link": [1, 2], "period": 0.1}, {"link": [2, 3], "period": 0.15}]
+    with pytest.warns(WakemarkWarning, match="only every 6 samples"):
+        check(quick(platoon__model="cacc", network={"topology": "PF", "sharing": "relay", "link": links}))
