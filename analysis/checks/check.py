@@ -10,6 +10,7 @@ import pandas as pd
 from ...agents.loops.cacc_loop import CaccLoop
 from ...agents.loops.loop import Loop
 from ...agents.null.wired import MAX_SETTLING
+from ...scenarios.build.leader import CRUISE
 from ...scenarios.experiment import Draft
 from ...scenarios.keys.scenario import Scenario, ScenarioLike, load
 from ...sim.errors import InputError
@@ -89,6 +90,10 @@ def check(scenario: ScenarioLike) -> Check:
             f"The platoon is not string stable: a speed wave grows at {_agents(waves.car[~waves.stable])}, by up to "
             f"{waves.peak_gain.max():.3g} times a car; raise platoon.headway."
         )
+    if waves is not None and (waves.law == "idm").any():
+        warnings.append(
+            f"IDM's gains on a wave depend on the speed; these are at {CRUISE:g} m/s, whatever the leader drives."
+        )
     return Check(loop.radii._asdict(), pd.DataFrame(agents), pairs, honest.exact or raw, warnings, waves)
 
 
@@ -98,6 +103,8 @@ def _sweep_cautions(scenario: Scenario) -> list[str]:
 
 def speed_gain(scenario: ScenarioLike, periods: Sequence[float]) -> pd.DataFrame:
     """The transfer function of a CACC platoon: each follower's `gain` on a speed wave of each period in seconds.
+
+    The wave is small and about 20 m/s, whatever the leader drives. That matters for a nonlinear law such as IDM.
 
     Parameters
     ----------
