@@ -8,7 +8,7 @@ import numpy as np
 from ...sim.arrays import Array
 from ...sim.errors import InputError
 from . import units
-from .dates import CLOCK, Unclear, clock_seconds
+from .dates import CLOCK, DAY, Unclear, clock_seconds
 from .numbers import is_blank, parse
 from .table import DataTable, Question
 
@@ -69,9 +69,11 @@ def seconds(table: DataTable, column: int, unit: str | None) -> Array:
         )
     if re.search("frame|tick|sample", units.words(name)) and not _TIME_WORDS.search(units.words(name)):
         raise Question(f"{where} counts rows; {_GIVE_UNIT} as the seconds between them, such as 0.04")
-    if _is_hhmmss(values[~np.isnan(values)]):
+    if _is_hhmmss(values[known := ~np.isnan(values)]):
         table.notes.append(f"{table.label(column)} was read as a clock, in the form hhmmss.")
-        return values // 10_000 * 3600 + values // 100 % 100 * 60 + values % 100
+        values = values.copy()
+        values[known] = _from_hhmmss(values[known])
+        return values
     if len(steps) > 100 and np.median(steps) >= 5:
         table.notes.append(
             f"{table.label(column)} was read as seconds, {np.median(steps):g} a row; if not, {_GIVE_UNIT}."
@@ -81,9 +83,18 @@ def seconds(table: DataTable, column: int, unit: str | None) -> Array:
 
 def _is_hhmmss(values: Array) -> bool:
     """As a satellite receiver writes them: the numbers leap from 59 to 100, and only then."""
-    steps, new_minute = np.diff(values), np.diff(values // 100) > 0
-    valid = (values >= 10_000) & (values < 240_000) & (values % 100 < 60) & (values // 100 % 100 < 60)
-    return bool(valid.all() and new_minute.any() and np.median(steps) <= 2 and (steps > 0).any())
+    steps, new_minute = np.diff(values), np.diff(values // 100) != 0
+    valid = (values >= 0) & (values < 240_000) & (values % 100 < 60) & (values // 100 % 100 < 60)
+    if not (valid.all() and new_minute.any() and np.median(steps) <= 2 and (steps > 0).any()):
+        return False
+    # Small numbers may be seconds with a gap. As a clock, they must go through each new minute without one.
+    return bool(values.min() >= 10_000 or np.diff(_from_hhmmss(values))[new_minute].max() <= 1.5 * np.median(steps))
+
+
+def _from_hhmmss(values: Array) -> Array:
+    seconds = values // 10_000 * 3600 + values // 100 % 100 * 60 + values % 100
+    midnights = np.cumsum(np.diff(seconds, prepend=seconds[0]) < -DAY / 2)
+    return seconds + DAY * midnights
 
 
 def _is_clock(table: DataTable, column: int) -> bool:
