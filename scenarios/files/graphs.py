@@ -2,7 +2,9 @@
 
 import io
 import re
+from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 from xml.etree import ElementTree
 
 import networkx as nx
@@ -17,7 +19,7 @@ def read_graph(path: Path) -> nx.Graph:
     text = read_text(path)
     try:
         if not text.lstrip().startswith("<"):
-            return _by_labels(nx.parse_gml(text, label=None), path.name)
+            return _by_labels(_with_gml_arrows(nx.parse_gml(text, label=None)), path.name)
         text = scan(path.name, text)
         if "<gexf" in text[:2000]:
             return _by_labels(nx.read_gexf(io.BytesIO(text.encode())), path.name)
@@ -32,14 +34,33 @@ def _with_arrows(graph: nx.Graph, text: str) -> nx.Graph:
     """yEd stores every edge in the direction in which it was drawn, and its arrowheads apart from that."""
     if "Arrows" not in text:
         return graph
-    shown = nx.DiGraph(**graph.graph)
-    shown.add_nodes_from(graph.nodes(data=True))
-    stored = nx.DiGraph(graph)
+    heads = []
     for edge in ElementTree.fromstring(text).iterfind(".//{*}edge"):
         ends, arrows = (edge.attrib["source"], edge.attrib["target"]), edge.find(".//{*}Arrows")
         back, forth = (
             (False, True) if arrows is None else (arrows.get(end, "none") != "none" for end in ("source", "target"))
         )
+        heads.append((ends, back, forth))
+    return _as_shown(graph, heads)
+
+
+def _with_gml_arrows(graph: nx.Graph) -> nx.Graph:
+    """In GML, they are an edge's `graphics`."""
+    drawn = [((a, b), data if isinstance(data, dict) else {}) for a, b, data in graph.edges(data="graphics")]
+    if not graph.is_directed() or not any({"sourceArrow", "targetArrow"} & set(data) for _, data in drawn):
+        return graph
+    heads = [
+        (ends, *(data.get(end, "none") != "none" for end in ("sourceArrow", "targetArrow"))) for ends, data in drawn
+    ]
+    return _as_shown(graph, heads)
+
+
+def _as_shown(graph: nx.Graph, heads: Iterable[tuple[Any, ...]]) -> nx.DiGraph:
+    """`heads` has each edge's ends, and whether it has an arrowhead at its source and at its target."""
+    shown = nx.DiGraph(**graph.graph)
+    shown.add_nodes_from(graph.nodes(data=True))
+    stored = nx.DiGraph(graph)
+    for ends, back, forth in heads:
         if forth or not back:
             shown.add_edge(*ends, **stored.edges[ends])
         if back or not forth:

@@ -22,7 +22,8 @@ def graph_tables(network: Any, radio_keys: Iterable[str]) -> Any:
     number = _numbering(graph)
     edges = {(number[a], number[b]): data for a, b, data in graph.to_directed().edges(data=True) if a != b}
     defaults = graph.graph.get("edge_default", {})
-    settings = {edge: {k: v for k, v in (defaults | data).items() if k in radio_keys} for edge, data in edges.items()}
+    attributes = {edge: {str(k).lower(): v for k, v in (defaults | data).items()} for edge, data in edges.items()}
+    settings = {edge: {k: v for k, v in data.items() if k in radio_keys} for edge, data in attributes.items()}
     links = [{"link": edge, **keys} for edge, keys in sorted(settings.items()) if keys]
     return network | {"edges": sorted(edges), "link": [*links, *network.get("link", ())]}
 

@@ -246,6 +246,14 @@ def test_any_graph_of_yed_follows_its_labels_and_arrowheads(tmp_path, cars, tail
     assert set(read_graph(tmp_path / "g.graphml").edges) == wanted
 
 
+def test_the_arrowheads_of_yeds_gml_count(tmp_path):
+    nodes = "".join(f'node [ id {car - 1} label "{car}" ] ' for car in (1, 2, 3))
+    both = 'edge [ source 0 target 1 graphics [ sourceArrow "standard" targetArrow "standard" ] ]'
+    backwards = 'edge [ source 2 target 1 graphics [ sourceArrow "standard" ] ]'
+    (tmp_path / "g.gml").write_text(f'Creator "yFiles" graph [ directed 1 {nodes} {both} {backwards} ]')
+    assert set(read_graph(tmp_path / "g.gml").edges) == {(1, 2), (2, 1), (2, 3)}
+
+
 def test_a_graph_of_gephi_follows_its_labels_and_labels_without_numbers_are_refused(tmp_path):
     graph = nx.DiGraph([(10, 12), (12, 11)])
     nx.set_node_attributes(graph, {10: "1", 11: "3", 12: "2"}, "label")
