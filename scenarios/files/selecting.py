@@ -2,10 +2,12 @@
 
 import re
 import unicodedata
+from copy import copy
 from typing import Any
 
 import numpy as np
 
+from ...sim.arrays import Array
 from ...sim.errors import InputError, suggest
 from . import units
 from .numbers import is_blank, parse
@@ -13,9 +15,15 @@ from .table import DataTable, Question
 from .times import SPEED_WORDS
 
 _VEHICLE = re.compile(r"(?:vehicle|veh|car|truck|bus|taxi|fahrzeug)(?: ?(?:id|no|nr|number|name))?|车辆.*")
-_IDENTITY = re.compile(r"(?:(?:track|trajectory|trip|object|obj|agent|driver|device|unit|sender) ?)?id|sender|name")
-NOT_THE_CAR = re.compile("engine|motor|rpm|wind|fan|turb|average|limit|shaft")
+_IDENTITY = re.compile(
+    r"(?:(?:track|trajectory|trip|object|obj|agent|driver|device|unit|sender|node) ?)?id|sender|name"
+)
+NOT_THE_CAR = re.compile(
+    "engine|motor|rpm|wind|fan|turb|average|limit|shaft|lateral|vertical|yaw|angular|relative|(?<![a-z])set"
+)
 OPTION = "--vehicle (key: vehicle)"
+_SAMPLE = 2000
+"""The rows that are enough to see vehicles take turns."""
 
 
 def keep_vehicle(table: DataTable, wanted: Any, times_repeat: bool) -> None:
@@ -42,6 +50,35 @@ def keep_vehicle(table: DataTable, wanted: Any, times_repeat: bool) -> None:
                 raise Question(f"{table.file} holds {len(kinds)} vehicles; choose among {listed} with {OPTION}")
             table.notes.append(f"{table.label(column)} has {listed}, which were read as one drive; {OPTION} picks one.")
     return None
+
+
+def refuse_mixed_drives(table: DataTable, others: list[int], times: Array, speeds: Array) -> None:
+    """Whatever its name, one of the `others` columns tells vehicles apart if it splits the rows into drives that take
+    turns, that each keep their own beat, and that are far smoother than the whole."""
+    known = np.flatnonzero(np.isfinite(times) & np.isfinite(speeds))
+    if not others or len(known) < 20:
+        return
+    rows = known[np.argsort(times[known], kind="stable")][max(0, (len(known) - _SAMPLE) // 2) :][:_SAMPLE]
+    sample, places = copy(table), np.searchsorted(np.sort(rows), rows)
+    sample.keep(np.isin(np.arange(len(times)), rows, kind="table"))
+    for column in others:
+        kinds, which = sample.kinds(column)
+        if _are_several_drives(which[places], times[rows], speeds[rows]):
+            raise Question(
+                f"{table.label(column)} of {table.file} seems to tell {len(kinds)} vehicles apart; pick one with "
+                f"{OPTION}, as in '{table.names[column] or column + 1}={kinds[0]}'"
+            )
+
+
+def _are_several_drives(groups: Array, times: Array, speeds: Array) -> bool:
+    """The rows are in the order of time."""
+    apart = np.argsort(groups, kind="stable")
+    within = np.diff(groups[apart]) == 0
+    if np.mean(np.diff(groups) != 0) < 0.75 or within.mean() < 0.8:
+        return False
+    beats, changes = np.diff(times[apart])[within], np.diff(speeds[apart])[within]
+    regular = np.mean(np.abs(beats - np.median(beats)) < 0.2 * np.median(beats)) > 0.8
+    return bool(regular and np.abs(changes).mean() < 0.5 * np.abs(np.diff(speeds)).mean())
 
 
 def keep_speeds(table: DataTable) -> None:

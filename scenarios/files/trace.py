@@ -14,7 +14,7 @@ from ...sim.errors import InputError
 from . import units
 from .numbers import parse
 from .opening import open_table
-from .selecting import NOT_THE_CAR, OPTION, keep_speeds, keep_vehicle, stated_unit
+from .selecting import NOT_THE_CAR, OPTION, keep_speeds, keep_vehicle, refuse_mixed_drives, stated_unit
 from .table import DataTable, Question
 from .times import SPEED_WORDS, seconds, time_column
 
@@ -117,6 +117,7 @@ def _trace(table: DataTable, when: int, what: int, times: Array, unit: str) -> T
     speeds = table.numbers(what) * units.SPEED[unit][0] * table.factor(what)
     if (untimed := np.isnan(times) & ~np.isnan(speeds)).any():
         raise table.error(int(untimed.argmax()), what, "has no time; give it one or remove the row")
+    refuse_mixed_drives(table, [k for k in range(len(table.names)) if k not in (when, what)], times, speeds)
     known = ~np.isnan(speeds)
     if not known.all():
         blank = f"is blank in {np.sum(~known)} of {len(known)} rows, which were left out"

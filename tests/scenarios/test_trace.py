@@ -141,3 +141,38 @@ def test_a_spoilt_first_row_is_not_dropped_silently(tmp_path):
         read_matrix(tmp_path / "a.csv", None, "A")
     with pytest.warns(WakemarkWarning, match="before line 2"):
         assert read(tmp_path, "rate,10\n0,5\n1,4\n2,3\n", unit="m/s").speed.tolist() == [5, 4, 3]
+
+
+@pytest.mark.parametrize("name", ["nodeId", "platoon_index"])
+@pytest.mark.parametrize("stagger", [0, 0.03])
+@pytest.mark.parametrize("order", ["car", "time"])
+def test_cars_are_never_merged_whatever_their_column_is_called(tmp_path, name, stagger, order):
+    rows = [(car, k / 10 + car * stagger, 20 + 0.4 * car + np.sin(k / 50)) for car in range(3) for k in range(300)]
+    rows.sort(key=lambda row: row[order == "time"])
+    text = f"{name},time,speed (m/s)\n" + "".join(f"{car},{time:.2f},{speed:.3f}\n" for car, time, speed in rows)
+    with pytest.raises(InputError, match="3 vehicles"):
+        read(tmp_path, text)
+    assert read(tmp_path, text, vehicle=f"{name}=1").speed[0] == 20.4
+
+
+def test_a_counter_or_a_rounded_speed_is_no_vehicle(tmp_path):
+    speeds = 20 + np.random.default_rng(0).normal(size=500)
+    text = "time,speed (m/s),counter,bin\n" + "".join(f"{k},{v},{k % 4},{v:.0f}\n" for k, v in enumerate(speeds))
+    assert read(tmp_path, text).speed == pytest.approx(speeds)
+
+
+@pytest.mark.parametrize("start", [1800, 86_340, 36_000], ids=["after midnight", "across it", "by day"])
+def test_a_clock_of_six_digits_is_read_at_any_hour(tmp_path, start):
+    clock = [f"{t // 3600 % 24:02}{t // 60 % 60:02}{t % 60:02}" for t in range(start, start + 121)]
+    assert read(tmp_path, "time,speed (m/s)\n" + "".join(f"{t},20\n" for t in clock)).time[-1] == 120
+
+
+def test_seconds_with_a_gap_are_no_clock(tmp_path):
+    times = [*range(50), *range(100, 150)]
+    assert read(tmp_path, "time,speed (m/s)\n" + "".join(f"{t},20\n" for t in times)).time[-1] == 149
+
+
+@pytest.mark.parametrize("other", ["set speed (km/h)", "lateral speed (m/s)"])
+def test_another_kind_of_speed_is_not_taken_for_the_cars(tmp_path, other):
+    with pytest.raises(InputError, match="--speed"):
+        read(tmp_path, f"time (s),{other},vx\n0,1,20\n1,1,21\n")
