@@ -47,6 +47,8 @@ def overheard(convoy: Convoy, cars: Sequence[int], usual_load: float) -> Outlook
     for state, row in enumerate(held, len(names)):
         car, name = channels[row]
         C[row, state] = A[state, state] = K[state, row] = 1
+        if name == "position" and (receiver := convoy.receiver):  # its error is slow, so little of it is new
+            variances[row] = receiver.variance * -np.expm1(-2 * convoy.dt / receiver.seconds)
         if name == "position" and (car, "gap") in names:  # its state is how far the positions disagree with the gap
             ahead = channels.index((convoy.ahead[car], "position"))
             C[row] += C[ahead] - C[channels.index((car, "gap"))]

@@ -139,6 +139,13 @@ def test_a_seamless_forgery_invents_no_slope_that_would_give_it_away(lie, world)
     assert (rates.power < rates.chance_power + 0.02).all()
 
 
+def test_a_seamless_counterfeit_has_the_noise_of_a_receiver():
+    keys = {"platoon": {"model": "cacc", "dt": 0.1, "positions": True}, "duration": 40, "deadline": 20}
+    keys |= {"detector": [{"kind": "robust", "threshold": 5.0}], "watermark__variance": 0}
+    rates = study(quick(attack=[attack("counterfeit", 20.0, sensor="all", seamless=True)], **keys), 300).rates
+    assert (rates.detection_rate < rates.chance_rate + 0.06).all()
+
+
 def test_a_seamless_replay_goes_on_smoothly_while_the_leader_speeds_up():
     lie = attack("replay", link=[3, 2], lag=2.0, seamless=True)
     _, received, _ = tapped(lie, platoon__model="cacc", leader={"points": [[0, 10], [10, 25]]})
