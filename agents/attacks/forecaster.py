@@ -14,6 +14,8 @@ from .signal import Forecast
 
 WARM_UP = 100
 """The samples that are kept for the forecaster of the next lineup."""
+PACE, CLEAR = 1 / 200, 4.0
+"""How fast the mean error of a prediction is learnt, and the standard errors from which it counts as a bias."""
 
 
 class Forecaster:
@@ -30,6 +32,9 @@ class Forecaster:
         self._offsets: dict[Name, Array] = before._offsets if before else {}
         self._told: dict[Name, Array] = {}
         self._state: Array | None = None
+        self._mean_error: Array | float = 0.0
+        sensed = np.array([name != "acceleration" for _, name in outlook.channels])
+        self._least_bias = np.where(sensed, CLEAR * np.sqrt(np.diag(outlook.covariance) * PACE / 2), np.inf)[:, None]
         self._expected: Array
         self._surprises: Array | None = None
         self._past: deque[tuple[int, Array]] = deque(maxlen=WARM_UP)
@@ -51,7 +56,9 @@ class Forecaster:
         if self._state is None:
             self._state = LinearMap(outlook.start)(readings - outlook.plan(step)[:, None])
             self._expected = self._predict(self._state, offset=outlook.plan(step))
-        self._state = self._move(np.vstack([self._state, readings - self._expected]))
+        error = readings - self._expected
+        self._mean_error = self._mean_error + PACE * (error - self._mean_error)
+        self._state = self._move(np.vstack([self._state, error]))
         stop_reversing(self._state, outlook.cars, 2)
         self._expected = self._predict(self._state, offset=outlook.plan(step + 1))
 
@@ -71,6 +78,8 @@ class Forecaster:
                 self._told[origin, name], self._offsets[origin, name] = lie, lie - truth
 
     def _surprise(self, rows: list[int]) -> Array:
+        """Noise, and the steady error of real sensors, such as a speedometer's against the positions."""
         if self._surprises is None:
-            self._surprises = self._colour(self._stream.normal(len(self._rows)))
+            bias = np.where(np.abs(self._mean_error) > self._least_bias, self._mean_error, 0)
+            self._surprises = self._colour(self._stream.normal(len(self._rows))) + bias
         return self._surprises[rows]

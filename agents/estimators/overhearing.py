@@ -54,6 +54,7 @@ def overheard(convoy: Convoy, cars: Sequence[int], usual_load: float) -> Outlook
             C[row] += C[ahead] - C[channels.index((car, "gap"))]
             A[state, state] = K[state, row] = np.exp(-convoy.dt / MISMATCH_TIME)
             K[state, ahead] = -K[state, row]
+            K[state, tested] = K[names.index((car, "gap")), tested]  # a position does not share the radar's noise
             lengths[row] = lengths[ahead] - convoy.vehicles[convoy.ahead[car]].length
         elif name == "position":
             A[state, [names.index((car, "speed")), names.index((car, "acceleration"))]] = convoy.transitions[car][0, :2]

@@ -4,6 +4,7 @@ from pandas.testing import assert_frame_equal
 from scipy import stats
 from support import attack, detectors, quick, series
 from wakemark.analysis import run, study
+from wakemark.scenarios import load
 from wakemark.sim import InputError
 
 LINK = {"link": [3, 2], "channel": "speed"}
@@ -139,11 +140,12 @@ def test_a_seamless_forgery_invents_no_slope_that_would_give_it_away(lie, world)
     assert (rates.power < rates.chance_power + 0.02).all()
 
 
-def test_a_seamless_counterfeit_has_the_noise_of_a_receiver():
-    keys = {"platoon": {"model": "cacc", "dt": 0.1, "positions": True}, "duration": 40, "deadline": 20}
-    keys |= {"detector": [{"kind": "robust", "threshold": 5.0}], "watermark__variance": 0}
-    rates = study(quick(attack=[attack("counterfeit", 20.0, sensor="all", seamless=True)], **keys), 300).rates
-    assert (rates.detection_rate < rates.chance_rate + 0.06).all()
+@pytest.mark.parametrize("world", [{}, {"preset": "road"}], ids=["exact", "road"])
+def test_a_seamless_counterfeit_has_a_receivers_noise_and_the_sensors_steady_errors(world):
+    keys = {"platoon.size": 3, "world": world, "duration": 50, "watermark.rms_acceleration": 0, "detector.threshold": 5}
+    forgery = attack("counterfeit", 30.0, sensor="all", seamless=True)
+    rates = study(load("road").set(keys | {"attack": [forgery]}), 300).rates
+    assert (rates.detection_rate < rates.chance_rate + 0.08).all()
 
 
 def test_a_seamless_replay_goes_on_smoothly_while_the_leader_speeds_up():
