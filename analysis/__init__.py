@@ -5,8 +5,9 @@ from .reports.report import report
 from .results.comparing import Comparison
 from .results.dataset_folder import Dataset
 from .results.result_types import Detection, Run, Study, load_result
+from .runs.detection import detect
 from .runs.log_noise import with_noise_of
-from .runs.monitor import Decision, Monitor, detect
+from .runs.monitor import Decision, Monitor
 from .runs.run import run
 from .studies.datasets import dataset
 from .studies.roc import Roc, roc

@@ -1,0 +1,122 @@
+"""An agent's tests on a log file."""
+
+import os
+import warnings
+from collections import Counter
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...scenarios.experiment import Draft
+from ...scenarios.files.log import read_log
+from ...scenarios.files.opening import open_table
+from ...scenarios.files.table import DataTable
+from ...scenarios.keys.resolve import as_data, identity
+from ...scenarios.keys.scenario import ScenarioLike
+from ...sim.arrays import Array
+from ...sim.errors import InputError, WakemarkWarning
+from ..results.folder import versions
+from ..results.frames import frame, plain
+from ..results.result_types import Detection
+from .log_layout import agent_draft, all_columns, missing_columns
+from .log_noise import with_noise_of
+from .monitor import Monitor
+from .partial_logs import for_columns
+from .recorder import tests_table
+
+
+def detect(
+    scenario: ScenarioLike,
+    log: str | os.PathLike[str],
+    agent: int,
+    time: str | None = None,
+    *,
+    honest: str | os.PathLike[str] | None = None,
+) -> Detection:
+    """Run an agent's tests on a log file, with the channels that it has.
+
+    Parameters
+    ----------
+    scenario : a built-in name, a TOML file, a dict of keys or a Scenario.
+    log : a file with a row for each sample.
+    agent : whose log it is.
+    time : the time column, if the header leaves a doubt.
+    honest : an unattacked log of the same car, which sets the noise model.
+
+    Examples
+    --------
+    >>> import wakemark
+    >>> wakemark.run("paper").log(2).to_csv("log.csv", index=False)
+    >>> verdicts = detect("paper", "log.csv", agent=2).agents
+    """
+    draft = agent_draft(scenario if honest is None else with_noise_of(scenario, honest, agent, time), agent)
+    table, dt = open_table(Path(log)), draft.stages[0].loop.dt
+    needed = [name for name in all_columns(draft, agent) if name.lower() in table.bare_names]
+    needed = [name for name in needed if not _is_sparse(table, name)]
+    delays = [f"delay_{source}" for source in draft.stages[0].loop.models[agent].rows]
+    steps, columns = read_log(table, needed, delays, dt, draft.scenario.duration or 0, time)
+    if missing := missing_columns(draft, agent, set(needed)):
+        draft = Draft(for_columns(draft, agent, missing, table.file))
+    _require_some_on_time(draft, agent, {name: columns[name] for name in delays if name in columns}, table.file)
+    monitor = Monitor(draft.scenario, agent)
+    columns |= {name: np.zeros(len(steps)) for name in missing}  # no test reads them
+    decisions: dict[tuple[int, str], list[Any]] = {(agent, spec.name): [] for spec in draft.specs}
+    for k, step in enumerate(steps):
+        if k == 0 or step != steps[k - 1] + 1:
+            monitor.restart(step * dt)
+        for each in monitor.update({name: values[k] for name, values in columns.items()}):
+            row = step, each.statistic, each.threshold, " ".join(map(str, each.suspects)), each.blamed, each.blind
+            decisions[agent, each.detector].append(row)
+    if not any(decisions.values()):
+        raise InputError(f"{Path(log).name} has too few rows in a row to fill a window; lower detector.window")
+    if draft.stages[0].network.perfect and any(np.isnan(columns[name]).any() for name in needed):
+        message = "The log has lost packets, but the scenario declares none; set network.loss if they are normal."
+        warnings.warn(message, WakemarkWarning, stacklevel=2)
+    tests, windows = tests_table(decisions, dt), {spec.name: spec.window for spec in draft.specs}
+    manifest: dict[str, Any] = {
+        "kind": "detection",
+        "identity": identity([draft.scenario, agent, tests.statistic.tolist()]),
+    }
+    manifest |= {"log": Path(log).name, "versions": versions(), "scenario": as_data(draft.scenario)}
+    return Detection(
+        plain(manifest), {"tests": lambda: tests, "agents": lambda: _verdicts(tests, windows)}, draft.scenario
+    )
+
+
+def _require_some_on_time(draft: Draft, agent: int, delays: Mapping[str, Array], file: str) -> None:
+    stage = draft.stages[0]
+    declared = stage.network.latency(agent) * stage.loop.dt
+    for name, values in delays.items():
+        if len(known := values[np.isfinite(values)]) and known.min() > declared + 1e-9:
+            raise InputError(
+                f"every {name} of {file} is above the {declared:g} s that the scenario declares, so all those packets "
+                f"would count as lost; declare the radio, as with network.delay = {np.quantile(known, 0.999):.3g}"
+            )
+
+
+def _is_sparse(table: DataTable, name: str) -> bool:
+    """A blank loses its source's whole packet, so a channel that comes less often than the speed is best left out."""
+    quantity, _, source = name.partition("_")
+    if quantity not in ("position", "acceleration") or f"speed_{source}" not in table.bare_names:
+        return False
+    values, speeds = (table.numbers(table.find(each, "the log")) for each in (name, f"speed_{source}"))
+    known = np.isfinite(speeds)
+    return bool(np.count_nonzero(np.isnan(values[known])) > 0.2 * np.count_nonzero(known))
+
+
+def _verdicts(tests: pd.DataFrame, windows: dict[str, int]) -> pd.DataFrame:
+    """A row for each detector. Its suspects are those that half of the alarms named, or else the most named."""
+    rows = []
+    for (agent, detector), each in tests.groupby(["agent", "detector"], sort=False):
+        alarms = each[each.alarm]
+        votes = Counter(int(name) for names in alarms.suspects for name in names.split())
+        named = sorted(source for source, count in votes.items() if count >= min(len(alarms) / 2, max(votes.values())))
+        row = {"agent": agent, "detector": detector, "threshold": each.threshold.iloc[0], "decisions": len(each)}
+        row |= {"alarms": len(alarms), "first_alarm": alarms.time.min(), "suspects": " ".join(map(str, named))}
+        episodes = np.count_nonzero(np.diff(alarms.step, prepend=-np.inf) > windows[detector])
+        blamed = alarms.blamed.mode()[0] if len(alarms) else ""
+        rows.append(row | {"episodes": episodes, "blamed": blamed, "blind": each.blind.mean()})
+    return frame(rows)
