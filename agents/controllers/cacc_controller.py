@@ -21,7 +21,7 @@ from ..laws.situation import Situation
 from ..null import Sample
 from ..responses.responder import Action, Detour
 from .controller import Controller
-from .parting import CHASE_THE_LEADER, Parting
+from .parting import Parting
 from .radarless import Radarless
 from .silence import Silence
 
@@ -182,8 +182,8 @@ class CaccController(Controller):
         )
         intention = self._law(situation)
         alone = self._alone if action is None else self._alone | action.distrust.any(axis=0)
-        if action and isinstance(self._design.law.behaviour, CHASE_THE_LEADER) and situation.ahead != situation.leader:
-            alone = alone | self._parting(situation)
+        if action and self._spare:
+            alone = alone | self._parting(self._design.law.behaviour, situation)
         if self._spare and alone.any():
             intention = np.where(alone, self._spare(situation), intention)
         if self._radarless and isinstance(action, Detour) and action.doubts_radar.any():

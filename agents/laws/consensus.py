@@ -20,7 +20,12 @@ class Consensus:
         wanted = np.zeros_like(car.speed)
         for number in car.others or [car.ahead]:  # hearing nobody is an error, which names the car ahead
             other, planned = car.heard(number), car.planned_to(number)
-            wanted += self.kp * (car.gaps_to(number) - planned.gap - car.places_to(number) * car.headway * car.speed)
+            wanted += self.kp * surplus(car, number)
             wanted += self.kv * (other.speed - planned.rate - car.speed)
             wanted += self.ka * (other.acceleration - planned.curvature - car.acceleration)
         return wanted
+
+
+def surplus(car: Situation, number: int) -> Array:
+    """The metres by which another car is further ahead than it should be."""
+    return car.gaps_to(number) - car.planned_to(number).gap - car.places_to(number) * car.headway * car.speed

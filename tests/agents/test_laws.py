@@ -143,3 +143,17 @@ def test_a_law_that_chases_the_leader_does_not_hit_a_car_that_falls_back(law):
     result = run(quick(**keys, detector={"threshold": 1e9}, response={"kind": second_car_falls_back}))
     assert result.states.query("car == 2").gap.max() > 15
     assert result.states.gap.min() > 2
+
+
+def test_consensus_is_not_drawn_into_a_car_that_opens_its_gap():
+    def second_car_falls_back(verdict):
+        opened = np.clip(verdict.step * verdict.dt - 5, 0, 10) * (verdict.agent == 2)
+        return Action(distrust=np.full_like(verdict.suspects, opened > 0), extra_gap=opened)
+
+    keys = {"platoon": {"size": 4, "controller": "consensus", "positions": True}, "network": {"topology": "TPLF"}}
+    states = run(
+        quick(**keys, duration=30, detector={"threshold": 1e9}, response={"kind": second_car_falls_back})
+    ).states
+    usual = states.query("car == 3 and time < 5").gap.mean()
+    assert states.query("car == 2").gap.max() > usual + 8
+    assert states.gap.min() > usual - 2
